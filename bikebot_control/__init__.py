@@ -1,0 +1,1 @@
+"""Path, state estimator, EIC controller and supervisor."""

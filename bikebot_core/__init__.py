@@ -1,0 +1,1 @@
+"""Parameters, typed records, frames and the single-track model."""

@@ -1,0 +1,26 @@
+"""The whole configuration. Each parameter is declared once, in a section of this package."""
+
+from typing import Literal
+
+from bikebot_core.parameters.control import Control, Estimator, Planner, Safety
+from bikebot_core.parameters.declare import Section, parameter
+from bikebot_core.parameters.devices import Devices
+from bikebot_core.parameters.impact import Impact
+from bikebot_core.parameters.robot import Legs, Robot
+
+Strategy = Literal["eic", "paper", "full"]
+
+
+class Config(Section):
+    """Every parameter of the stack. The defaults describe the reference robot."""
+
+    version: Literal[1] = parameter(1, "", "Format version of this file")
+    strategy: Strategy = parameter("full", "", "When the legs are used: `eic`, `paper` or `full`")
+    robot: Robot = Robot()
+    legs: Legs = Legs()
+    control: Control = Control()
+    estimator: Estimator = Estimator()
+    impact: Impact = Impact()
+    planner: Planner = Planner()
+    safety: Safety = Safety()
+    devices: Devices = Devices()

@@ -1,0 +1,64 @@
+"""How a parameter is declared. Validation, ROS parameters and the reference page all read this."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+SectionT = TypeVar("SectionT", bound="Section")
+
+
+class Section(BaseModel):
+    """A group of values that is immutable, finite and refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def overlay(self: SectionT, **changes: Any) -> SectionT:
+        """A validated copy with some values changed: `config.overlay(control={"speed": 1.0})`."""
+        return self.model_validate(merge(self.model_dump(), changes))
+
+
+def parameter(
+    default: Any,
+    unit: str,
+    meaning: str,
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    live: bool = False,
+) -> Any:
+    """Declare a parameter. Only a `live` one may change while the robot is armed."""
+    extra: dict[str, Any] = {"unit": unit, "live": live, "low": low, "high": high}
+    return Field(default, description=meaning, ge=low, le=high, json_schema_extra=extra)
+
+
+class Declaration(NamedTuple):
+    """One parameter, under its dotted name."""
+
+    name: str
+    value: Any
+    meaning: str
+    unit: str
+    live: bool
+    low: float | None
+    high: float | None
+
+
+def declarations(section: Section, prefix: str = "") -> Iterator[Declaration]:
+    """Every parameter of a section and of the sections inside it."""
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, Section):
+            yield from declarations(value, f"{prefix}{name}.")
+        else:
+            extra: Any = field.json_schema_extra
+            yield Declaration(prefix + name, value, field.description or "", **extra)
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, section by section."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_nest = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_nest else value
+    return merged

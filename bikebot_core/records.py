@@ -1,0 +1,346 @@
+"""The typed records that components exchange: one record type per topic.
+
+Frames follow REP 103: x forward, y left, z up. Yaw and steer are positive to the left, roll is
+positive leaning right, and pitch is positive nose down. The bike's position is its rear contact
+point. Units are SI. `time` is when the record was sampled or computed, in seconds.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+Vector = tuple[float, float, float]
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+class Side(IntEnum):
+    """Which leg. Indexes every (left, right) pair."""
+
+    LEFT = 0
+    RIGHT = 1
+
+    @property
+    def sign(self) -> float:
+        """Sign of the foot's y, and so of the roll torque that this leg can give."""
+        return -1.0 if self else 1.0
+
+
+class Mode(IntEnum):
+    """State of the supervisor."""
+
+    DISARMED = 0
+    STANDING = 1
+    RIDING = 2
+    STOPPING = 3
+    FAULT = 4
+
+
+class Action(IntEnum):
+    """What an operator can ask for."""
+
+    ARM = 0
+    START = 1
+    STOP = 2
+    ESTOP = 3
+    RESET = 4
+    DISARM = 5
+
+
+class DriveMode(IntEnum):
+    """COAST frees wheel and steering. BRAKE stops the wheel and holds the commanded steer."""
+
+    COAST = 0
+    DRIVE = 1
+    BRAKE = 2
+
+
+class Posture(IntEnum):
+    """Where the feet wait between strikes."""
+
+    OFF = 0
+    STOWED = 1
+    READY = 2
+    STANDING = 3
+
+
+class Phase(IntEnum):
+    """What one leg is doing."""
+
+    OFF = 0
+    STOWED = 1
+    READY = 2
+    DESCENDING = 3
+    STRIKING = 4
+    STANDING = 5
+
+
+# Sensors and operator
+
+
+class ImuSample(NamedTuple):
+    """One IMU sample in the sensor's own forward-left-up axes."""
+
+    time: float
+    gyro: Vector  # rad/s
+    accel: Vector  # m/s^2, specific force: +g on z at rest
+
+
+class BaseFeedback(NamedTuple):
+    """What the base microcontroller measures."""
+
+    time: float
+    steer: float  # rad
+    steer_rate: float  # rad/s
+    speed: float  # m/s, of the rear wheel's rim
+    battery_voltage: float  # V
+    estop: bool  # the hardware switch is pressed
+
+
+class PoseSample(NamedTuple):
+    """External pose of the frame whose origin is the rear contact point when upright."""
+
+    time: float
+    position: Vector  # m
+    orientation_xyzw: tuple[float, float, float, float]
+
+
+class JointFeedback(NamedTuple):
+    """One leg's hip roll, hip pitch and knee, in joint space. A silent leg sends none."""
+
+    time: float
+    side: Side
+    position: Vector  # rad
+    velocity: Vector  # rad/s
+    torque: Vector  # N m
+    fault: str  # empty when the leg can be used
+
+
+class Waypoints(NamedTuple):
+    """A path to follow, as (x, y) in the map frame."""
+
+    time: float
+    points: tuple[tuple[float, float], ...]
+
+
+class VelocityCommand(NamedTuple):
+    """Driving by hand. It overrides the path while it keeps arriving."""
+
+    time: float
+    speed: float  # m/s
+    yaw_rate: float  # rad/s
+
+
+class Request(NamedTuple):
+    """An operator's request to the supervisor."""
+
+    time: float
+    action: Action
+
+
+class Parameters(NamedTuple):
+    """The parameters in force from now on."""
+
+    time: float
+    json: str  # the whole configuration
+
+
+# Commands to devices
+
+
+class DriveCommand(NamedTuple):
+    """Set-points for the base microcontroller."""
+
+    time: float
+    mode: DriveMode
+    steer: float  # rad
+    speed: float  # m/s
+
+
+class JointCommand(NamedTuple):
+    """One leg's MIT-mode command: stiffness (position - q) + damping (velocity - q') + torque."""
+
+    side: Side
+    enabled: bool
+    position: Vector  # rad
+    velocity: Vector  # rad/s
+    stiffness: Vector  # N m/rad
+    damping: Vector  # N m s/rad
+    torque: Vector  # N m
+
+
+# Between the nodes
+
+
+class RideState(NamedTuple):
+    """The estimated state, and where it lies relative to the path."""
+
+    time: float
+    mode: Mode = Mode.DISARMED
+    x: float = 0.0  # m
+    y: float = 0.0  # m
+    yaw: float = 0.0  # rad
+    yaw_rate: float = 0.0  # rad/s
+    pitch: float = 0.0  # rad
+    pitch_rate: float = 0.0  # rad/s
+    roll: float = 0.0  # rad, of the frame, as the IMU sees it
+    roll_rate: float = 0.0  # rad/s
+    roll_offset: float = 0.0  # rad, the roll at which the bike balances going straight
+    lean: float = 0.0  # rad, of the centre of mass about the line between the contacts
+    lean_rate: float = 0.0  # rad/s
+    speed: float = 0.0  # m/s
+    steer: float = 0.0  # rad
+    lateral_error: float = 0.0  # m, positive left of the path
+    heading_error: float = 0.0  # rad
+    path_curvature: float = 0.0  # 1/m
+    target_speed: float = 0.0  # m/s
+    ground_height: float = 0.0  # m, highest ground near the feet, above the rear contact
+    attitude_valid: bool = True  # false once roll and pitch have gone unmeasured too long
+
+
+class ControlTerms(NamedTuple):
+    """The inner terms of one EIC step."""
+
+    time: float
+    equilibrium_lean: float  # rad
+    equilibrium_rate: float  # rad/s
+    equilibrium_acceleration: float  # rad/s^2
+    tracking_yaw_acceleration: float  # rad/s^2, equation (6)
+    balance_yaw_acceleration: float  # rad/s^2, equation (7)
+    speed_jerk: float  # m/s^3, equation (6)
+    saturated: bool  # the steering angle or rate limit cut the command
+
+
+class Status(NamedTuple):
+    """The supervisor's verdict."""
+
+    time: float
+    mode: Mode
+    faults: tuple[str, ...]  # wrong right now, perhaps only briefly
+    latched: tuple[str, ...]  # why the bike stopped; cleared by a reset
+    arming_blockers: tuple[str, ...]  # every check that would refuse arming now
+
+
+class ImpactTrigger(NamedTuple):
+    """A wheel has just hit something. Sent at once, ahead of the estimate."""
+
+    time: float
+    acceleration: float  # m/s^2, the forward acceleration that fired the detector
+
+
+class ImpactEstimate(NamedTuple):
+    """Velocities of the rear contact 50 ms after first contact, in the heading frame."""
+
+    time: float
+    contact_time: float  # s
+    rear_wheel: bool  # which wheel hit
+    step_height: float  # m, inferred or assumed
+    speed: float  # m/s
+    lateral_speed: float  # m/s
+    vertical_speed: float  # m/s
+    yaw_rate: float  # rad/s
+    roll_rate: float  # rad/s
+    model: str  # lstm, analytic or printed
+
+
+class Heartbeat(NamedTuple):
+    """The impact estimator's answer to each state."""
+
+    time: float
+    warning: str  # empty when all is well
+
+
+class LegCommand(NamedTuple):
+    """The planner's answer to each state or impact."""
+
+    time: float
+    posture: Posture
+    speed: float  # m/s, set-point for the drive; 0 leaves the speed to the controller
+
+
+class StrikePlan(NamedTuple):
+    """One strike. A positive torque rolls the bike to the right, so the left leg gives it."""
+
+    time: float
+    roll_torque: float  # N m
+    duration: float  # s
+    foot_offset: float  # m, sideways from the wheels' line
+    speed: float  # m/s, the drive's new set-point
+    lean_before: float  # rad, expected at touchdown
+    lean_rate_before: float  # rad/s
+    minimum_torque: float  # N m, the least that lets steering recover
+    iterations: int  # of the SQP; 0 for the closed form
+
+    @property
+    def side(self) -> Side:
+        """The leg that strikes."""
+        return Side.LEFT if self.roll_torque > 0.0 else Side.RIGHT
+
+
+class LegState(NamedTuple):
+    """Both legs, left then right, once per batch of the 1 kHz loop."""
+
+    time: float
+    phase: tuple[int, int]  # Phase of each leg
+    position: tuple[float, ...]  # rad, six joints
+    velocity: tuple[float, ...]  # rad/s
+    torque: tuple[float, ...]  # N m
+    left_force: tuple[float, ...]  # N, vertical foot force at each tick of the batch
+    right_force: tuple[float, ...]  # N
+    pending_impulse: float  # N m s, of the current strike, still to be delivered
+    faults: tuple[str, ...]  # wrong right now
+
+
+class LoopTiming(NamedTuple):
+    """How well one node kept time over the last second."""
+
+    time: float
+    node: str
+    steps: int
+    overruns: int  # deadlines missed by more than a period
+    worst_lateness: float  # s
+    worst_duration: float  # s
+
+
+class Truth(NamedTuple):
+    """The simulator's true state, for scoring and plots. No component reads it."""
+
+    time: float
+    x: float  # m
+    y: float  # m
+    z: float  # m
+    yaw: float  # rad
+    pitch: float  # rad
+    roll: float  # rad
+    speed: float  # m/s
+    lateral_speed: float  # m/s
+    vertical_speed: float  # m/s
+    yaw_rate: float  # rad/s
+    roll_rate: float  # rad/s
+    steer: float  # rad
+    foot_force: tuple[float, float]  # N, vertical, left and right
+
+
+Record = (
+    ImuSample
+    | BaseFeedback
+    | PoseSample
+    | JointFeedback
+    | Waypoints
+    | VelocityCommand
+    | Request
+    | Parameters
+    | DriveCommand
+    | JointCommand
+    | RideState
+    | ControlTerms
+    | Status
+    | ImpactTrigger
+    | ImpactEstimate
+    | Heartbeat
+    | LegCommand
+    | StrikePlan
+    | LegState
+    | LoopTiming
+    | Truth
+)

@@ -1,0 +1,1 @@
+"""CAN actuators, the serial IMU and the link to the base microcontroller."""

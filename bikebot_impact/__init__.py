@@ -1,0 +1,1 @@
+"""Impact detector and models, the LSTM and its training, and the impulse planner."""

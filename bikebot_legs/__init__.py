@@ -1,0 +1,1 @@
+"""Leg kinematics, strike and stance motions, and the 1 kHz loop."""

@@ -1,0 +1,12 @@
+# Velocities of the rear contact 50 ms after first contact, in the heading frame.
+
+builtin_interfaces/Time stamp
+float64 contact_time  # s
+bool rear_wheel  # which wheel hit
+float64 step_height  # m, inferred or assumed
+float64 speed  # m/s
+float64 lateral_speed  # m/s
+float64 vertical_speed  # m/s
+float64 yaw_rate  # rad/s
+float64 roll_rate  # rad/s
+string model  # lstm, analytic or printed

@@ -1,0 +1,92 @@
+"""The graph, described once: every topic, and what each node reads and writes.
+
+The launch files, the runner, the in-process scheduler and the docs all read this. Names are
+relative, so a namespace works.
+"""
+
+from typing import NamedTuple
+
+from bikebot_core import records as r
+
+
+class Topic(NamedTuple):
+    """The topic that carries one record type."""
+
+    name: str
+    message_type: str
+    latched: bool = False  # a late subscriber still gets the last message
+
+
+TOPICS: dict[type, Topic] = {
+    r.ImuSample: Topic("imu/data", "sensor_msgs/msg/Imu"),
+    r.BaseFeedback: Topic("base/feedback", "bikebot_msgs/msg/BaseFeedback"),
+    r.PoseSample: Topic("pose", "geometry_msgs/msg/PoseStamped"),
+    r.Waypoints: Topic("path", "nav_msgs/msg/Path", latched=True),
+    r.VelocityCommand: Topic("cmd_vel", "geometry_msgs/msg/Twist"),
+    r.Request: Topic("request", "bikebot_msgs/msg/Request"),
+    r.Parameters: Topic("parameters", "bikebot_msgs/msg/Parameters", latched=True),
+    r.DriveCommand: Topic("base/command", "bikebot_msgs/msg/DriveCommand"),
+    r.RideState: Topic("state", "bikebot_msgs/msg/RideState"),
+    r.ControlTerms: Topic("control_terms", "bikebot_msgs/msg/ControlTerms"),
+    r.Status: Topic("status", "bikebot_msgs/msg/Status"),
+    r.ImpactTrigger: Topic("impact/trigger", "bikebot_msgs/msg/ImpactTrigger"),
+    r.ImpactEstimate: Topic("impact/estimate", "bikebot_msgs/msg/ImpactEstimate"),
+    r.Heartbeat: Topic("impact/heartbeat", "bikebot_msgs/msg/Heartbeat"),
+    r.LegCommand: Topic("legs/command", "bikebot_msgs/msg/LegCommand"),
+    r.StrikePlan: Topic("legs/strike", "bikebot_msgs/msg/StrikePlan"),
+    r.LegState: Topic("legs/state", "bikebot_msgs/msg/LegState"),
+    r.LoopTiming: Topic("timing", "bikebot_msgs/msg/LoopTiming"),
+    r.Truth: Topic("sim/truth", "bikebot_msgs/msg/Truth"),
+}
+
+
+class NodeSpec(NamedTuple):
+    """One process. With no period it steps whenever an input arrives."""
+
+    name: str
+    module: str  # whose `main` starts it
+    period_ms: int | None
+    inputs: tuple[type, ...]
+    outputs: tuple[type, ...]
+
+
+BALANCE_CONTROLLER = NodeSpec(
+    "balance_controller",
+    "bikebot_control.node",
+    20,
+    (
+        *(r.ImuSample, r.BaseFeedback, r.PoseSample),
+        *(r.Waypoints, r.VelocityCommand, r.Request, r.Parameters),
+        *(r.ImpactTrigger, r.ImpactEstimate, r.Heartbeat, r.LegCommand, r.StrikePlan, r.LegState),
+    ),
+    (r.DriveCommand, r.RideState, r.ControlTerms, r.Status),
+)
+IMPACT_ESTIMATOR = NodeSpec(
+    "impact_estimator",
+    "bikebot_impact.estimator_node",
+    None,
+    (r.ImuSample, r.RideState, r.DriveCommand, r.StrikePlan, r.Parameters),
+    (r.ImpactTrigger, r.ImpactEstimate, r.Heartbeat),
+)
+IMPULSE_PLANNER = NodeSpec(
+    "impulse_planner",
+    "bikebot_impact.planner_node",
+    None,
+    (r.RideState, r.ImpactTrigger, r.ImpactEstimate, r.LegState, r.Parameters),
+    (r.LegCommand, r.StrikePlan),
+)
+# JointFeedback and JointCommand cross the CAN buses inside this process, and have no topic.
+LEG_CONTROLLER = NodeSpec(
+    "leg_controller",
+    "bikebot_legs.node",
+    1,
+    (r.RideState, r.LegCommand, r.StrikePlan, r.Parameters),
+    (r.LegState,),
+)
+CONTROL_NODES = (BALANCE_CONTROLLER, IMPACT_ESTIMATOR, IMPULSE_PLANNER, LEG_CONTROLLER)
+
+IMU_DRIVER = NodeSpec("imu_driver", "bikebot_drivers.imu_node", None, (), (r.ImuSample,))
+BASE_DRIVER = NodeSpec(
+    "base_driver", "bikebot_drivers.base_node", None, (r.DriveCommand,), (r.BaseFeedback,)
+)
+DRIVER_NODES = (IMU_DRIVER, BASE_DRIVER)

@@ -1,0 +1,52 @@
+"""Runs components in one process, on whole milliseconds, in a fixed order.
+
+What is published at one millisecond arrives at the next: that is the simulated computing and
+transport delay. A run therefore repeats bit for bit, and so does a replay of its bag.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from bikebot_core.component import Component
+from bikebot_core.records import Record
+from bikebot_ros.graph import NodeSpec
+
+
+@dataclass(slots=True)
+class _Node:
+    spec: NodeSpec
+    component: Component
+    inbox: list[Record] = field(default_factory=list)
+
+
+class Scheduler:
+    """The graph without ROS."""
+
+    def __init__(self, components: Mapping[NodeSpec, Component]) -> None:
+        self._nodes = [_Node(spec, component) for spec, component in components.items()]
+        self._readers: dict[type, list[_Node]] = {}
+        for node in self._nodes:
+            for kind in node.spec.inputs:
+                self._readers.setdefault(kind, []).append(node)
+
+    def deliver(self, records: Iterable[Record]) -> None:
+        """Put records in the inbox of each node that reads them."""
+        for record in records:
+            for node in self._readers.get(type(record), ()):
+                node.inbox.append(record)
+
+    def step(self, millisecond: int) -> list[Record]:
+        """Step every node that is due, and return what they publish, undelivered."""
+        published: list[Record] = []
+        for node in self._nodes:
+            period = node.spec.period_ms
+            if millisecond % period == 0 if period else node.inbox:
+                inbox, node.inbox = node.inbox, []
+                published += node.component.step(millisecond / 1000, inbox)
+        return published
+
+    def remove(self, name: str) -> None:
+        """Drop a node, as if its process had died."""
+        self._nodes = [node for node in self._nodes if node.spec.name != name]
+        for readers in self._readers.values():
+            readers[:] = [node for node in readers if node.spec.name != name]

@@ -1,0 +1,1 @@
+"""The MuJoCo robot and terrain, its sensors, device emulators and scenarios."""
