@@ -1,0 +1,72 @@
+"""Options and output that the commands share."""
+
+import json
+from collections.abc import Mapping
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bikebot_core.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from bikebot_core.parameters import Config
+
+
+class StrategyName(str, Enum):
+    """When the legs are used."""
+
+    EIC = "eic"
+    PAPER = "paper"
+    FULL = "full"
+
+
+ConfigOption = Annotated[
+    list[Path] | None,
+    typer.Option("--config", metavar="FILE", help="Overlay parameters. Later files win."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="A new or empty folder for the results.")
+]
+SeedOption = Annotated[int, typer.Option("--seed", min=0, help="First random seed.")]
+StrategyOption = Annotated[
+    StrategyName | None, typer.Option("--strategy", help="When the legs are used. Default: full.")
+]
+
+
+def read_config(
+    files: list[Path] | None, strategy: StrategyName | None = None, base: "Config | None" = None
+) -> "Config":
+    """The defaults, or `base`, under the `--config` files and `--strategy`."""
+    from bikebot_core.files.config import load_config
+
+    config = load_config(*(files or ()), base=base)
+    return config.overlay(strategy=strategy.value) if strategy else config
+
+
+def claim_folder(folder: Path) -> Path:
+    """Create an output folder, and refuse one that already holds anything."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(f"{folder}: not empty, and nothing is overwritten; choose another --out")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be the output folder: {error.strerror}") from None
+    return folder
+
+
+def progress_bar() -> "Progress":
+    """A progress display on standard error, which leaves standard output to the result."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(console=Console(stderr=True), transient=True)
+
+
+def print_result(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Print the result as JSON, or else the text for people."""
+    typer.echo(json.dumps(result, allow_nan=False) if as_json else text)
