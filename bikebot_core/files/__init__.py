@@ -1,0 +1,1 @@
+"""Reads waypoints, scenarios and configs the way people and spreadsheets save them."""
