@@ -13,8 +13,11 @@ MAX_BYTES = 20_000_000
 MAX_LINES = 200_000
 MAX_LINE_LENGTH = 10_000
 
-_COMMENT = re.compile(r'\s*"?(#+|//|%)')
-_TRAILING_COMMENT = re.compile(r'\s#[^"]*$')
+_SPREADSHEET_ERROR = r"#(N/A|NV|[A-Z/0]+[!?]|#{3,}[,;\t])"  # a broken cell, not a comment
+_COMMENT = re.compile(rf'\s*"?(?!{_SPREADSHEET_ERROR})(#+|//|%)')
+_TRAILING_COMMENT = re.compile(rf'\s(?!{_SPREADSHEET_ERROR})#[^"]*$')
+# Thousands are only told from decimals where both marks appear, as in 1.234,5.
+_GROUPED = re.compile(r"[+-]?\d{1,3}([ .,'])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 _SAMPLED_LINES = 200
 
 
@@ -87,10 +90,17 @@ def _cells(content: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([content], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = content.split(delimiter)
-    cells = [cell.strip().removeprefix("=").strip("\"' ") for cell in cells]
+    cells = [_bare(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _bare(cell: str) -> str:
+    """A cell without a spreadsheet's quotes and thousands separators."""
+    cell = cell.strip().removeprefix("=").strip("\"' ")
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else cell
 
 
 def _find_delimiter(lines: Sequence[str]) -> str:

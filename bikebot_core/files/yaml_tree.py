@@ -21,6 +21,7 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # with every alias expanded
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null")}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}|(?P<hex>0[xX][0-9a-fA-F]{1,16})")
@@ -48,6 +49,8 @@ def read_tree(path: FilePath) -> Node:
         documents = list(_Builder(path, yaml.parse(text, _LOADER)).documents())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting depth" in str(error.problem):  # the parser looks ahead, and has its own limit
+            raise error_at(path, line, _TOO_DEEP) from None
         cause = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -150,7 +153,7 @@ class _Builder:
     def _count(self, depth: int, line: int) -> None:
         self._values += 1
         if depth > MAX_DEPTH:
-            raise error_at(self._path, line, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise error_at(self._path, line, _TOO_DEEP)
         if self._values > MAX_VALUES:
             cause = f"more than the limit of {MAX_VALUES:,} values, counting every alias in full"
             raise error_at(self._path, line, cause)
