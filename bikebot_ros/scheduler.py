@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bikebot_core.component import Component
-from bikebot_core.records import Record
-from bikebot_ros.graph import NodeSpec
+from bikebot_core.records import JointFeedback, Record
+from bikebot_ros.graph import LEG_CONTROLLER, NodeSpec
 
 
 @dataclass(slots=True)
@@ -26,7 +26,8 @@ class Scheduler:
         self._nodes = [_Node(spec, component) for spec, component in components.items()]
         self._readers: dict[type, list[_Node]] = {}
         for node in self._nodes:
-            for kind in node.spec.inputs:
+            from_bus = (JointFeedback,) if node.spec.name == LEG_CONTROLLER.name else ()
+            for kind in node.spec.inputs + from_bus:
                 self._readers.setdefault(kind, []).append(node)
 
     def deliver(self, records: Iterable[Record]) -> None:

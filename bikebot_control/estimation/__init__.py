@@ -1,0 +1,1 @@
+"""The state estimator and its parts. It sees sensors alone."""

@@ -1,0 +1,119 @@
+"""The supervisor: a pure state machine that decides whether the bike may move.
+
+DISARMED --arm--> STANDING --start, once up to speed--> RIDING --stop--> STOPPING --> STANDING
+DISARMED --arm while pushed along--> RIDING
+any armed mode --lasting fault or e-stop--> FAULT --reset, at rest--> STANDING
+STANDING or FAULT --disarm, at rest--> DISARMED
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from bikebot_core.parameters.control import Safety
+from bikebot_core.records import Action, Mode, Status
+
+_AT_REST = 0.05  # m/s
+_HAND_LAUNCH_SPEED = 0.25  # m/s
+_LAUNCH_TIME = 3.0  # s
+_STALLED = 0.1  # m/s
+_STALL_OVER = 0.18  # m/s: a bike rocking against a step has not got going again
+
+
+class Situation(NamedTuple):
+    """What the supervisor is told each period."""
+
+    faults: Mapping[str, float]  # what is wrong, and for how many seconds
+    estop_pressed: bool
+    speed: float  # m/s
+    roll: float  # rad
+    on_legs: bool  # both feet carry the bike
+    up_to_speed: bool  # fast enough to lift the feet
+
+
+class Supervisor:
+    """Starts disarmed. A brief fault is named and ridden through; a lasting one latches."""
+
+    def __init__(self, safety: Safety) -> None:
+        self.safety = safety
+        self.mode = Mode.DISARMED
+        self._latched: list[str] = []
+        self._launched_at: float | None = None
+        self._stalled_at: float | None = None
+
+    @property
+    def launching(self) -> bool:
+        """Whether the bike is gathering speed, still on its legs."""
+        return self._launched_at is not None
+
+    def step(self, now: float, situation: Situation, actions: Sequence[Action]) -> Status:
+        """Apply the requests, then the faults, so that a fault or an e-stop always wins."""
+        estop = situation.estop_pressed or Action.ESTOP in actions
+        for action in actions:
+            self._obey(now, action, situation)
+        self._progress(now, situation)
+        if estop:
+            self._latch("estop")
+        if self.mode is not Mode.DISARMED:
+            for fault, lasted in situation.faults.items():
+                if lasted >= self.safety.ride_through:
+                    self._latch(fault)
+            if not abs(situation.roll) < self.safety.fallen_roll:
+                self._latch("fallen")
+        faults = (*situation.faults, "estop") if estop else tuple(situation.faults)
+        blockers = self._blockers(situation)
+        if self.mode is Mode.DISARMED:  # devices that are still starting are no fault yet
+            faults = ()
+        return Status(now, self.mode, faults, tuple(self._latched), blockers)
+
+    def _blockers(self, situation: Situation) -> tuple[str, ...]:
+        blockers = [*situation.faults, *(f"not reset after {fault}" for fault in self._latched)]
+        if situation.estop_pressed:
+            blockers.append("the e-stop is pressed")
+        if not abs(situation.roll) <= self.safety.max_arming_roll:
+            blockers.append(f"the bike leans {math.degrees(situation.roll):.0f}°")
+        return tuple(blockers)
+
+    def _obey(self, now: float, action: Action, situation: Situation) -> None:
+        # A speed that is no longer measured must not lock the operator out.
+        at_rest = abs(situation.speed) < _AT_REST or "base_silent" in self._latched
+        match action, self.mode:
+            case Action.ARM, Mode.DISARMED if not self._blockers(situation):
+                self._enter(Mode.RIDING if situation.speed > _HAND_LAUNCH_SPEED else Mode.STANDING)
+            case Action.START, Mode.STANDING if situation.on_legs and not situation.faults:
+                self._launched_at = now if self._launched_at is None else self._launched_at
+            case Action.STOP, _ if self.mode is Mode.RIDING or self.launching:
+                self._enter(Mode.STOPPING)
+            case Action.RESET, Mode.DISARMED if not situation.estop_pressed:
+                self._latched.clear()
+            case Action.RESET, Mode.FAULT if at_rest and not situation.faults:
+                self._latched.clear()
+                self._enter(Mode.STANDING)
+            case Action.DISARM, Mode.STANDING | Mode.FAULT if at_rest:
+                self._enter(Mode.DISARMED)
+
+    def _progress(self, now: float, situation: Situation) -> None:
+        if self._launched_at is not None:
+            if situation.up_to_speed:
+                self._enter(Mode.RIDING)
+            elif now - self._launched_at > _LAUNCH_TIME:
+                self._latch("blocked")
+        elif self.mode is Mode.STOPPING and abs(situation.speed) < _AT_REST:
+            self._enter(Mode.STANDING)
+        elif self.mode is Mode.RIDING:
+            if situation.speed > _STALL_OVER:
+                self._stalled_at = None
+            elif situation.speed < _STALLED and self._stalled_at is None:
+                self._stalled_at = now
+            if self._stalled_at is not None and now - self._stalled_at >= self.safety.blocked_time:
+                self._latch("blocked")
+
+    def _latch(self, fault: str) -> None:
+        if fault not in self._latched:
+            self._latched.append(fault)
+        if self.mode is not Mode.DISARMED:
+            self._enter(Mode.FAULT)
+
+    def _enter(self, mode: Mode) -> None:
+        self.mode = mode
+        self._launched_at = self._stalled_at = None

@@ -1,0 +1,1 @@
+"""Deciding when to strike, and how hard."""

@@ -1,0 +1,142 @@
+"""Problem (18), solved by sequential quadratic programming.
+
+The unknowns are the strike's change in lean rate, in rad/s, and the drive's new set-point, in
+m/s. Both are bounded. The steering limit over the rollout is an exact penalty, so that a state
+which no strike can keep within it still gets the least bad answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bikebot_impact.planning.rollout import RESIDUALS_PER_STEP, Loop, Point, roll_out
+
+STEERING_PENALTY = 1e4  # per radian beyond the limit
+_DIFFERENCE_STEP = 1e-6
+_TOLERANCE = 1e-4  # relative fall in the merit below which the solve is done
+_MAX_BACKTRACKS = 6
+_DUAL_BISECTIONS = 40
+
+
+class Problem(NamedTuple):
+    """One instance of (18)."""
+
+    loop: Loop
+    start: Point  # at touchdown
+    steps: int
+    lowest: tuple[float, float]
+    highest: tuple[float, float]
+
+
+class Solution(NamedTuple):
+    """The best point found. `merit` is the cost plus the steering penalty."""
+
+    rate_change: float
+    speed: float
+    merit: float
+    steering_excess: float  # rad, zero when the limit holds
+    iterations: int
+
+
+@njit(cache=True)
+def evaluate(
+    problem: Problem, rate_change: float, speed: float, residuals: np.ndarray, steers: np.ndarray
+) -> tuple[float, float]:
+    """Roll out one candidate into the arrays. Returns its merit and its steering excess."""
+    start = problem.start
+    struck = Point(
+        start.lean, start.lean_rate + rate_change, start.steer, start.speed, speed, *start[5:]
+    )
+    roll_out(problem.loop, struck, residuals, steers)
+    excess = max(np.abs(steers).max() - problem.loop.model.max_steer, 0.0)
+    return (residuals * residuals).sum() + STEERING_PENALTY * excess, excess
+
+
+@njit(cache=True)
+def _box_qp(
+    hessian: tuple[float, float, float], g0: float, g1: float, box: tuple[float, ...]
+) -> tuple[float, float]:
+    """Minimise ½ dᵀ H d + gᵀ d over a rectangle: inside it, or else on the best edge."""
+    h00, h01, h11 = hessian
+    low0, high0, low1, high1 = box
+    determinant = h00 * h11 - h01 * h01
+    d0, d1 = (h01 * g1 - h11 * g0) / determinant, (h01 * g0 - h00 * g1) / determinant
+    if low0 <= d0 <= high0 and low1 <= d1 <= high1:
+        return d0, d1
+    least = np.inf
+    for edge in range(4):
+        if edge < 2:
+            e0 = box[edge]
+            e1 = min(max(-(g1 + h01 * e0) / h11, low1), high1)
+        else:
+            e1 = box[edge]
+            e0 = min(max(-(g0 + h01 * e1) / h00, low0), high0)
+        value = (h00 * e0 * e0 + h11 * e1 * e1) / 2 + h01 * e0 * e1 + g0 * e0 + g1 * e1
+        if value < least:
+            least, d0, d1 = value, e0, e1
+    return d0, d1
+
+
+@njit(cache=True)
+def _subproblem(
+    residuals: np.ndarray, steers: np.ndarray, max_steer: float, box: tuple[float, ...]
+) -> tuple[float, float]:
+    """The Gauss-Newton step, with the largest steering angle as a linearised constraint.
+
+    Row 0 of each array is the present rollout, and rows 1 and 2 are its finite differences.
+    """
+    first = (residuals[1] - residuals[0]) / _DIFFERENCE_STEP
+    second = (residuals[2] - residuals[0]) / _DIFFERENCE_STEP
+    hessian = (
+        2 * (first * first).sum() + 1e-6,
+        2 * (first * second).sum(),
+        2 * (second * second).sum() + 1e-6,
+    )
+    g0, g1 = 2 * (first * residuals[0]).sum(), 2 * (second * residuals[0]).sum()
+    worst = np.abs(steers[0]).argmax()
+    size = abs(steers[0, worst])
+    a0 = (abs(steers[1, worst]) - size) / _DIFFERENCE_STEP
+    a1 = (abs(steers[2, worst]) - size) / _DIFFERENCE_STEP
+    d0, d1 = _box_qp(hessian, g0, g1, box)
+    if size + a0 * d0 + a1 * d1 <= max_steer:
+        return d0, d1
+    # The violation falls as the constraint's multiplier grows, up to the penalty's weight.
+    low, high = 0.0, STEERING_PENALTY
+    for _ in range(_DUAL_BISECTIONS):
+        multiplier = (low + high) / 2
+        d0, d1 = _box_qp(hessian, g0 + multiplier * a0, g1 + multiplier * a1, box)
+        if size + a0 * d0 + a1 * d1 > max_steer:
+            low = multiplier
+        else:
+            high = multiplier
+    return d0, d1
+
+
+@njit(cache=True)
+def solve(problem: Problem, rate_change: float, speed: float, max_iterations: int) -> Solution:
+    """Improve on a first guess that is within the bounds. The merit never rises."""
+    residuals = np.empty((3, problem.steps * RESIDUALS_PER_STEP))
+    steers = np.empty((3, problem.steps))
+    merit, excess = evaluate(problem, rate_change, speed, residuals[0], steers[0])
+    iterations = 0
+    while iterations < max_iterations and np.isfinite(merit):
+        iterations += 1
+        evaluate(problem, rate_change + _DIFFERENCE_STEP, speed, residuals[1], steers[1])
+        evaluate(problem, rate_change, speed + _DIFFERENCE_STEP, residuals[2], steers[2])
+        box = (
+            *(problem.lowest[0] - rate_change, problem.highest[0] - rate_change),
+            *(problem.lowest[1] - speed, problem.highest[1] - speed),
+        )
+        d0, d1 = _subproblem(residuals, steers, problem.loop.model.max_steer, box)
+        fall = 0.0
+        for _ in range(_MAX_BACKTRACKS if abs(d0) + abs(d1) > 1e-6 else 0):
+            trial = evaluate(problem, rate_change + d0, speed + d1, residuals[0], steers[0])
+            if trial[0] < merit:
+                fall = merit - trial[0]
+                rate_change, speed, (merit, excess) = rate_change + d0, speed + d1, trial
+                break
+            d0, d1 = d0 / 3, d1 / 3
+        if fall <= _TOLERANCE * merit:
+            break
+    return Solution(rate_change, speed, merit, excess, iterations)

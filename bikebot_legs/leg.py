@@ -1,0 +1,194 @@
+"""One leg's motions: carry the foot, lower it until it touches, and press on the ground.
+
+The level frame has its origin at the rear contact, x along the heading and z up. In the air the
+actuators' own gains follow a moving target. On the ground the foot is under force control.
+"""
+
+import math
+from typing import NamedTuple
+
+from bikebot_core.frames import Rotation, clamp, rotate, rotate_back
+from bikebot_core.parameters.robot import Legs
+from bikebot_core.records import ZERO, JointCommand, JointFeedback, Phase, Side, Vector
+from bikebot_legs.kinematics import LegKinematics, ground_force, joint_torque
+
+TICK = 0.001  # s
+_APPROACH_RATE = 40.0  # 1/s: slows the target as it arrives, so that the foot does not overshoot
+_SWEEP_HEIGHT = 0.04  # m above the ground, from where the foot moves back with it
+_STRIDE = 0.18  # m ahead of or behind the hip
+_TOUCH_FORCE = 20.0  # N
+_TOUCH_SPEED_SHARE = 0.35  # of the commanded descent: slower than this, the foot is being stopped
+_SPIN_UP = 0.025  # s in which joint torque goes into the leg's own inertia
+_MAX_DESCENT = 0.4  # s
+_FOOT_STIFFNESS = 500.0  # N/m, holding a standing foot in place
+_FOOT_DAMPING = 12.0  # N s/m
+_MAX_GRIP = 70.0  # N
+_SLIP_DAMPING = 120.0  # N s/m, on a foot that loses the ground
+_PRESS_DAMPING = (0.05, 0.05, 0.05)  # N m s/rad
+
+
+class Trunk(NamedTuple):
+    """The frame that the legs hang from."""
+
+    rotation: Rotation  # body to level
+    roll: float  # rad
+    roll_rate: float  # rad/s
+    speed: float  # m/s
+    ground_height: float  # m
+
+
+class Foot(NamedTuple):
+    """The foot as measured, in the level frame."""
+
+    position: Vector
+    velocity: Vector  # relative to the rear contact
+    vertical_force: float  # N, from the joint torques: (16)
+    jacobian: Rotation
+    gravity_torque: Vector
+
+
+class Leg:
+    """Call `measure`, then one motion, each tick."""
+
+    def __init__(self, legs: Legs, side: Side) -> None:
+        self.legs = legs
+        self.side = side
+        self.kinematics = LegKinematics(legs, side)
+        self.phase = Phase.OFF
+        self.joints = JointFeedback(-math.inf, side, ZERO, ZERO, ZERO, "")
+        self.command = self._off = JointCommand(side, False, ZERO, ZERO, ZERO, ZERO, ZERO)
+        self._target = ZERO  # body frame in the air, level frame from the descent on
+        self._descended_for = 0.0
+        self.settled = False  # stowed and still, so that nothing needs computing
+
+    def measure(self, trunk: Trunk) -> Foot:
+        """Where the foot is, and how hard it presses."""
+        _, _, angles, rates, (first, second, third), _ = self.joints
+        position, jacobian = self.kinematics.foot(angles)
+        gravity = self.kinematics.gravity_torque(angles, trunk.roll)
+        force = ground_force(
+            jacobian, (first - gravity[0], second - gravity[1], third - gravity[2])
+        )
+        _, y, z = position = rotate(trunk.rotation, position)
+        forward, sideways, upward = rotate(trunk.rotation, rotate(jacobian, rates))
+        velocity = forward, sideways - trunk.roll_rate * z, upward + trunk.roll_rate * y
+        return Foot(position, velocity, rotate(trunk.rotation, force)[2], jacobian, gravity)
+
+    def switch_off(self) -> None:
+        """Leave the joints damped, with no torque."""
+        self.phase, self.command, self.settled = Phase.OFF, self._off, False
+
+    def stow(self, trunk: Trunk, foot: Foot) -> None:
+        """Carry the foot high."""
+        self.settled = self._swing(Phase.STOWED, self.kinematics.stowed_foot, trunk, foot)
+
+    def hover(self, trunk: Trunk, foot: Foot, lead: float) -> None:
+        """Hold the foot just clear of the ground, `lead` metres ahead of the hip."""
+        legs = self.legs
+        height = trunk.ground_height + legs.foot_radius + legs.ready_clearance
+        goal = legs.hip[0] + lead, self.side.sign * self.offset(trunk), height
+        self._swing(Phase.READY, rotate_back(trunk.rotation, goal), trunk, foot)
+
+    def offset(self, trunk: Trunk) -> float:
+        """How far out the foot should land: the stance, moved out as the hip leans over it."""
+        return self.legs.stance_offset + max(-self.side.sign * trunk.roll, 0.0) * self.legs.hip[2]
+
+    def _swing(self, phase: Phase, goal: Vector, trunk: Trunk, foot: Foot) -> bool:
+        """Move the target toward a body-frame goal. True once it is there."""
+        if self.phase not in (Phase.STOWED, Phase.READY):
+            self._target = rotate_back(trunk.rotation, foot.position)
+            self.command = self._off._replace(position=self.kinematics.angles(self._target))
+        self.phase, self.settled = phase, False
+        distance = math.dist(goal, self._target)
+        if distance < 1e-4:
+            self._target = goal
+        else:
+            share = min(_APPROACH_RATE, self.legs.swing_speed / distance) * TICK
+            x, y, z = self._target
+            # Rising first keeps a foot that has just pressed from dragging.
+            rise = min(2 * share, 1.0) if goal[2] > z else share
+            self._target = (
+                x + (goal[0] - x) * share,
+                y + (goal[1] - y) * share,
+                z + (goal[2] - z) * rise,
+            )
+        self._track(self._target, foot)
+        return self.command.velocity == ZERO and distance < 1e-4
+
+    def _track(self, target: Vector, foot: Foot) -> None:
+        legs, limit = self.legs, self.legs.max_joint_speed
+        angles, last = self.kinematics.angles(target), self.command.position
+        rates = (
+            clamp((angles[0] - last[0]) / TICK, -limit, limit),
+            clamp((angles[1] - last[1]) / TICK, -limit, limit),
+            clamp((angles[2] - last[2]) / TICK, -limit, limit),
+        )
+        stiffness, damping = (legs.swing_stiffness,) * 3, (legs.swing_damping,) * 3
+        self.command = JointCommand(
+            self.side, True, angles, rates, stiffness, damping, foot.gravity_torque
+        )
+
+    def descend(self, trunk: Trunk, foot: Foot, lead: float, offset: float) -> bool | None:
+        """Lower the foot. True at touchdown, False if there is no ground, None until then."""
+        legs = self.legs
+        if self.phase is not Phase.DESCENDING:
+            self.phase, self.settled = Phase.DESCENDING, False
+            self._target, self._descended_for = foot.position, 0.0
+            start = self.kinematics.angles(rotate_back(trunk.rotation, foot.position))
+            self.command = self._off._replace(position=start)
+        self._descended_for += TICK
+        x, y, z = self._target
+        height = z - trunk.ground_height - legs.foot_radius
+        speed = clamp(_APPROACH_RATE * height, legs.touchdown_speed, legs.swing_speed)
+        share = _APPROACH_RATE * TICK
+        if height > _SWEEP_HEIGHT:
+            x += clamp((legs.hip[0] + lead - x) * share, -speed * TICK, speed * TICK)
+        else:
+            x = self._swept(x, trunk)
+        self._target = x, y + (self.side.sign * offset - y) * share, z - speed * TICK
+        self._track(rotate_back(trunk.rotation, self._target), foot)
+
+        stopped = -foot.velocity[2] < _TOUCH_SPEED_SHARE * legs.touchdown_speed
+        if self._descended_for > _SPIN_UP and stopped and foot.vertical_force > _TOUCH_FORCE:
+            if self.kinematics.at_limit(self.joints.position):
+                return False
+            self._target = foot.position
+            return True
+        out_of_reach = self.kinematics.at_limit(self.joints.position)
+        return False if out_of_reach or self._descended_for > _MAX_DESCENT else None
+
+    def _swept(self, x: float, trunk: Trunk) -> float:
+        hip = self.legs.hip[0]
+        return clamp(x - trunk.speed * TICK, hip - _STRIDE, hip + _STRIDE)
+
+    def press(
+        self, phase: Phase, trunk: Trunk, foot: Foot, force: float, max_torque: float
+    ) -> float:
+        """Press straight down with up to `force` newtons, by (20). Returns the force asked for."""
+        self.phase = phase
+        x, y, z = self._target
+        self._target = self._swept(x, trunk), y, z
+        ground_speed = -trunk.speed if self._target[0] != x else 0.0
+        # The ground's friction answers the force with which the leg holds its foot in place.
+        grip = (
+            _grip(foot.position[0] - x, foot.velocity[0] - ground_speed),
+            _grip(foot.position[1] - y, foot.velocity[1]),
+        )
+        plunge = max(-foot.velocity[2] - self.legs.touchdown_speed, 0.0)
+        force = clamp(force, 0.0, self.legs.max_force) - _SLIP_DAMPING * plunge
+        torque = joint_torque(foot.jacobian, rotate_back(trunk.rotation, (*grip, force)))
+        scale = min(
+            (max_torque - math.copysign(1.0, needed) * held) / abs(needed) if needed else 1.0
+            for needed, held in zip(torque, foot.gravity_torque, strict=True)
+        )
+        scale = clamp(scale, 0.0, 1.0)
+        first, second, third = foot.gravity_torque
+        torque = first + scale * torque[0], second + scale * torque[1], third + scale * torque[2]
+        self.command = JointCommand(
+            self.side, True, self.joints.position, ZERO, ZERO, _PRESS_DAMPING, torque
+        )
+        return scale * force
+
+
+def _grip(displacement: float, velocity: float) -> float:
+    return clamp(_FOOT_STIFFNESS * displacement + _FOOT_DAMPING * velocity, -_MAX_GRIP, _MAX_GRIP)

@@ -1,0 +1,167 @@
+"""The steering servo, the drive and the leg actuators, with their limits, delays and timeouts."""
+
+import math
+from collections import deque
+
+import mujoco
+
+from bikebot_core.frames import clamp
+from bikebot_core.parameters.robot import Legs, Robot
+from bikebot_core.records import ZERO, DriveCommand, DriveMode, JointCommand, Side
+from bikebot_sim.mjcf import TIMESTEP
+
+_STEERING, _DRIVE = 6, 7  # actuator numbers, after the legs' six
+_STEERING_TORQUE = 15.0  # N m
+_STEERING_STIFFNESS = 300.0  # N m/rad
+_REFERENCE_DELAY = 0.012  # s, the part of `steer_lag` that is transport delay
+_DRIVE_TORQUE = 20.0  # N m
+_IDLE_DAMPING = 0.5  # N m s/rad
+
+
+class SlowDrive:
+    """The speed cap that imposes the paper's measured loss of speed after an impact."""
+
+    _TRIP_LOSS = 0.3  # m/s, within the window
+    _WINDOW_MS = 100
+    _DELAY, _HOLD, _REARM = 0.3, 0.4, 4.0  # s
+    _CAP = 0.2  # m/s
+    _RECOVERY = 1.0  # m/s^2
+
+    def __init__(self) -> None:
+        self._speeds: deque[float] = deque(maxlen=self._WINDOW_MS)
+        self._tripped_at = -math.inf
+
+    def cap(self, now: float, wheel_speed: float, set_point: float) -> float:
+        """The highest speed that the drive will hold now."""
+        self._speeds.append(wheel_speed)
+        # A wheel that the drive itself is slowing stays above its set-point.
+        knocked = wheel_speed < set_point - self._TRIP_LOSS / 3
+        armed = now - self._tripped_at >= self._REARM
+        if armed and knocked and max(self._speeds) - wheel_speed >= self._TRIP_LOSS:
+            self._tripped_at = now
+        capped_for = now - self._tripped_at - self._DELAY
+        if capped_for < 0.0:
+            return math.inf
+        return self._CAP + self._RECOVERY * max(capped_for - self._HOLD, 0.0)
+
+
+class Base:
+    """The base microcontroller: delayed set-points, and a watchdog that brakes."""
+
+    def __init__(
+        self,
+        model: mujoco.MjModel,
+        data: mujoco.MjData,
+        robot: Robot,
+        delay_ms: int,
+        timeout: float,
+        slow_drive: bool,
+    ) -> None:
+        self._bias, self._ctrl, self._qpos, self._qvel = (
+            model.actuator_biasprm,
+            data.ctrl,
+            data.qpos,
+            data.qvel,
+        )
+        model.actuator_forcerange[_STEERING] = -_STEERING_TORQUE, _STEERING_TORQUE
+        model.actuator_forcerange[_DRIVE] = -_DRIVE_TORQUE, _DRIVE_TORQUE
+        self._robot = robot
+        self._delay_ms = delay_ms
+        self._timeout_ms = round(timeout * 1000)
+        self._slow_drive = SlowDrive() if slow_drive else None
+        self._steering_damping = _STEERING_STIFFNESS * max(robot.steer_lag - _REFERENCE_DELAY, 0.01)
+        self._drive_gain = robot.mass * robot.wheel_radius**2 / robot.drive_lag
+        self._queue: deque[tuple[int, DriveCommand]] = deque()
+        self._heard_at = 0
+        self._steer = 0.0
+        self.command = DriveCommand(0.0, DriveMode.COAST, 0.0, 0.0)
+        self.estop = False
+
+    def receive(self, millisecond: int, command: DriveCommand) -> None:
+        """Take a command, which acts after the delay."""
+        self._heard_at = millisecond
+        self._queue.append((millisecond + self._delay_ms, command))
+
+    def update(self, millisecond: int) -> None:
+        """Set both actuators for the next physics step."""
+        while self._queue and self._queue[0][0] <= millisecond:
+            self._obey(self._queue.popleft()[1])
+        command, robot = self.command, self._robot
+        if command.mode is DriveMode.COAST:
+            return
+        if self.estop or millisecond - self._heard_at > self._timeout_ms:
+            command = self.command = command._replace(mode=DriveMode.BRAKE)
+        step = robot.max_steer_rate * TIMESTEP
+        goal = clamp(command.steer, -robot.max_steer, robot.max_steer)
+        self._steer = clamp(goal, self._steer - step, self._steer + step)
+        speed = command.speed if command.mode is DriveMode.DRIVE else 0.0
+        speed = clamp(speed, -robot.max_speed, robot.max_speed)
+        if self._slow_drive:
+            wheel_speed = self._qvel.item(6) * robot.wheel_radius
+            speed = min(speed, self._slow_drive.cap(millisecond / 1000, wheel_speed, speed))
+        self._ctrl[_STEERING] = _STEERING_STIFFNESS * self._steer
+        self._ctrl[_DRIVE] = self._drive_gain * speed / robot.wheel_radius
+
+    def _obey(self, command: DriveCommand) -> None:
+        coasting = command.mode is DriveMode.COAST
+        if coasting != (self.command.mode is DriveMode.COAST):
+            power = 0.0 if coasting else 1.0
+            self._bias[_STEERING, 1] = -power * _STEERING_STIFFNESS
+            self._bias[_STEERING, 2] = -power * self._steering_damping
+            self._bias[_DRIVE, 2] = -power * self._drive_gain
+            self._ctrl[_STEERING:] = 0.0
+            self._steer = self._qpos.item(8)
+        self.command = command
+
+
+class LegActuators:
+    """One leg's three MIT-mode actuators. They go limp when commands stop."""
+
+    def __init__(
+        self, model: mujoco.MjModel, data: mujoco.MjData, legs: Legs, side: Side, timeout: float
+    ) -> None:
+        joints = slice(3 * side, 3 * side + 3)
+        self._ctrl = data.ctrl[joints]
+        self._bias = model.actuator_biasprm[joints]
+        self._range = model.actuator_forcerange[joints]
+        self._velocity = data.qvel[9:][joints]
+        self._legs = legs
+        self._timeout_ms = round(timeout * 1000)
+        self._limp = JointCommand(side, True, ZERO, ZERO, ZERO, ZERO, ZERO)
+        self._idle = self._limp._replace(damping=(_IDLE_DAMPING,) * 3)
+        self._heard_at = 0
+        self._speeding = True
+        self.command = self._limp
+        self.failed = False
+
+    def receive(self, millisecond: int, command: JointCommand) -> None:
+        """Take a command, which acts at once."""
+        self._heard_at = millisecond
+        if not self.failed:
+            self._obey(command if command.enabled else self._idle)
+
+    def update(self, millisecond: int) -> None:
+        """Apply the timeout, and let no joint be driven past its speed limit."""
+        if self.failed or millisecond - self._heard_at > self._timeout_ms:
+            self._obey(self._limp)
+        speeds, limit = self._velocity.tolist(), self._legs.max_joint_speed
+        speeding = max(speeds) > limit or min(speeds) < -limit
+        if speeding or self._speeding:
+            peak = self._legs.max_torque
+            self._range[:] = [(-peak * (s > -limit), peak * (s < limit)) for s in speeds]
+        self._speeding = speeding
+
+    def _obey(self, command: JointCommand) -> None:
+        if command is self.command:
+            return
+        _, _, position, velocity, stiffness, damping, torque = command
+        if stiffness != self.command.stiffness or damping != self.command.damping:
+            self._bias[:, 1] = [-gain for gain in stiffness]
+            self._bias[:, 2] = [-gain for gain in damping]
+        for joint in range(3):
+            self._ctrl[joint] = (
+                stiffness[joint] * position[joint]
+                + damping[joint] * velocity[joint]
+                + torque[joint]
+            )
+        self.command = command

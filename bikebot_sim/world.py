@@ -1,0 +1,149 @@
+"""Everything outside the stack: the robot's body and devices, the terrain and the operator."""
+
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from bikebot_core.parameters import Config
+from bikebot_core.parameters.robot import Robot
+from bikebot_core.records import DriveCommand, JointCommand, Record, Side, Truth
+from bikebot_sim.actuators import Base, LegActuators
+from bikebot_sim.faults import FaultInjector
+from bikebot_sim.operator import Operator
+from bikebot_sim.plant import Plant, WheelHit
+from bikebot_sim.randomization import draw_conditions
+from bikebot_sim.scenario import Scenario
+from bikebot_sim.scoring import Referee, TrialResult
+from bikebot_sim.sensors import Sensors
+
+_TRUTH_PERIOD_MS = 10
+_OPERATOR_PERIOD_MS = 40
+_PUSH_MS = 50
+_WATCH_FALL = 0.2  # s that a ride goes on after a fall
+_PATH_END = 1.5  # m from the end of an open path, where a ride that is not to stop is over
+
+
+class World:
+    """Each millisecond: `sense`, then `receive` any commands, then `advance`.
+
+    `robot` is the true robot where it differs from the one that the stack is told of.
+    """
+
+    def __init__(
+        self, scenario: Scenario, config: Config, seed: int, robot: Robot | None = None
+    ) -> None:
+        # Separate streams, so that every strategy meets the same robot, blocks and noise.
+        draws, noise, garbage = np.random.default_rng(seed).spawn(3)
+        self.conditions = conditions = draw_conditions(scenario, robot or config.robot, draws)
+        self._scenario = scenario
+        self._operator = Operator(scenario, config)
+        speed = min(config.control.speed, conditions.robot.max_speed)
+        self.plant = Plant(
+            conditions,
+            config.legs,
+            self._operator.path.start_pose,
+            speed if scenario.start == "rolling" else 0.0,
+        )
+        model, data, devices = self.plant.model, self.plant.data, config.devices
+        self.base = Base(
+            *(model, data, conditions.robot, conditions.command_delay_ms, devices.base_timeout),
+            slow_drive=scenario.robot == "slow-drive",
+        )
+        self.legs = [
+            LegActuators(model, data, config.legs, side, devices.actuator_timeout) for side in Side
+        ]
+        has_pose = config.estimator.localization == "mocap"
+        self._sensors = Sensors(data, conditions.robot.wheel_radius, has_pose, noise)
+        self._faults = FaultInjector(scenario.faults, garbage) if scenario.faults else None
+        self._referee = Referee(self._operator.route, conditions.blocks, scenario.stop)
+        self._push_torques: dict[int, float] = {}
+        for push in scenario.pushes:
+            first = round(push.time * 1000)
+            for millisecond in range(first, first + _PUSH_MS + 1):
+                torque = push.roll_impulse * 1000 / _PUSH_MS * (millisecond < first + _PUSH_MS)
+                self._push_torques[millisecond] = self._push_torques.get(millisecond, 0.0) + torque
+        self._killed: set[str] = set()
+        self._ridden = 0.0
+        self._started: float | None = None
+        self.millisecond = 0
+        self.done = False
+
+    @property
+    def wheel_hits(self) -> list[WheelHit]:
+        """The first contact of each wheel with each block, so far."""
+        return self.plant.wheel_hits
+
+    def truth(self) -> Truth:
+        """The true state now."""
+        return self.plant.truth(self.millisecond / 1000)
+
+    def sense(self) -> list[Record]:
+        """What the devices and the operator send this millisecond."""
+        millisecond = self.millisecond
+        records = self._sensors.sample(millisecond, self.base.estop)
+        if faults := self._faults:
+            faults.update(millisecond / 1000)
+            self.base.estop = faults.has("estop")
+            for side in Side:
+                self.legs[side].failed = faults.has("actuator_fault", side)
+            records = [kept for record in records if (kept := faults.corrupt(record))]
+        if millisecond % _TRUTH_PERIOD_MS == 0:
+            records.append(self._judge())
+        if millisecond % _OPERATOR_PERIOD_MS == 0:
+            self._started = self._started or time.perf_counter()
+            records += self._operator.act(millisecond / 1000, self._referee.status.mode)
+        return records
+
+    def receive(self, records: Iterable[Record]) -> None:
+        """Pass commands to the devices, and everything else to the referee."""
+        for record in records:
+            if self._faults and not self._faults.corrupt(record):
+                continue
+            if type(record) is JointCommand:
+                self.legs[record.side].receive(self.millisecond, record)
+            elif type(record) is DriveCommand:
+                self.base.receive(self.millisecond, record)
+            else:
+                self._referee.hear(record)
+
+    def advance(self) -> None:
+        """Run the physics for one millisecond."""
+        millisecond, plant = self.millisecond, self.plant
+        self.base.update(millisecond)
+        for leg in self.legs:
+            leg.update(millisecond)
+        if millisecond in self._push_torques:
+            plant.push(self._push_torques[millisecond])
+        plant.step(millisecond / 1000)
+        for side in plant.feet_down:
+            self._referee.see_foot(millisecond / 1000, side)
+        self.millisecond += 1
+
+    def killed_nodes(self) -> list[str]:
+        """The nodes that the scenario kills now. Each is named once."""
+        if not self._faults:
+            return []
+        due = {name for kind, name in self._faults.active if kind == "node_killed" and name}
+        fresh = sorted(due - self._killed)
+        self._killed |= due
+        return fresh
+
+    def result(self) -> TrialResult:
+        """The verdict on the ride so far."""
+        wall_time = time.perf_counter() - (self._started or 0.0)
+        return self._referee.result(self.truth(), wall_time)
+
+    def _judge(self) -> Truth:
+        truth, path = self.truth(), self._operator.path
+        self._referee.see(truth, self.plant.chassis_touched)
+        self._ridden += truth.speed * _TRUTH_PERIOD_MS / 1000
+        at_path_end = (
+            not (path.closed or self._scenario.stop)
+            and self._ridden > path.length * 0.9 - _PATH_END
+            and math.dist((truth.x, truth.y), self._operator.route[-1]) < _PATH_END
+        )
+        last = min(self._scenario.duration, self._referee.fell_at + _WATCH_FALL)
+        self.done = at_path_end or truth.time >= last
+        return truth
