@@ -1,0 +1,86 @@
+"""One leg's three joints. Whatever is wrong with any of them, the whole leg is only damped."""
+
+import math
+from collections.abc import Iterable
+
+from bikebot_core.parameters import Config
+from bikebot_core.records import JointCommand, JointFeedback, Side
+from bikebot_drivers.can_link import CanLink, Frame
+from bikebot_drivers.joint import Joint
+
+_BUS_OFF = "CAN bus-off"
+_NOT_SENDING = "CAN frames cannot be sent"
+_NOT_FINITE = "command not finite"
+
+
+class Leg:
+    """Sends one frame to each joint in a tick, whatever state the leg is in."""
+
+    def __init__(self, config: Config, side: Side, link: CanLink) -> None:
+        self.side = side
+        self.link = link
+        self.joints = [Joint(config, side, index) for index in range(3)]
+        self.bus_off = False  # latched: a controller that restarts itself must not re-arm a leg
+        self.dropped = 0  # ticks whose frames could not be queued
+        self._read_only = config.devices.read_only
+        self._patience = config.safety.stale_after
+        self._damped = [joint.damped for joint in self.joints]
+        self._enabling: list[list[Frame]] = []
+        self._dropping_since = math.inf
+        self._heard_at = math.inf
+        self._bad_command = False
+        self._fault = ""
+
+    def feedback(self, now: float) -> JointFeedback | None:
+        """The state, once all three joints have replied or the bus is known to have failed."""
+        hip_roll, hip_pitch, knee = self.joints
+        not_sending = now - self._dropping_since >= self._patience
+        bus_fault = _BUS_OFF if self.bus_off else _NOT_SENDING if not_sending else ""
+        if hip_roll.fresh and hip_pitch.fresh and knee.fresh:
+            hip_roll.fresh = hip_pitch.fresh = knee.fresh = False
+            self._heard_at = now
+        elif not bus_fault:
+            self._heard_at = min(self._heard_at, now)
+            return None
+        self._fault = bus_fault or hip_roll.fault() or hip_pitch.fault() or knee.fault()
+        if hip_roll.needs_enabling or hip_pitch.needs_enabling or knee.needs_enabling:
+            self._plan_enabling()
+        return JointFeedback(
+            now,
+            self.side,
+            (hip_roll.position, hip_pitch.position, knee.position),
+            (hip_roll.velocity, hip_pitch.velocity, knee.velocity),
+            (hip_roll.torque, hip_pitch.torque, knee.torque),
+            self._fault or (_NOT_FINITE if self._bad_command else ""),
+        )
+
+    def write(self, now: float, command: JointCommand | None) -> None:
+        """Send this tick's command. With none, the leg is damped: nothing is ever repeated."""
+        if self.link.send(self._frames(now, command)):
+            self._dropping_since = math.inf
+            del self._enabling[:1]
+        else:
+            self.dropped += 1
+            self._dropping_since = min(self._dropping_since, now)
+
+    def _frames(self, now: float, command: JointCommand | None) -> Iterable[Frame]:
+        self._bad_command = False
+        if self._read_only:
+            return [joint.codec.release for joint in self.joints]
+        if self._enabling:
+            return self._enabling[0]
+        blind = now - self._heard_at > self._patience
+        if command is None or not command.enabled or self._fault or blind:
+            return self._damped
+        try:
+            return list(map(Joint.command, self.joints, *command[2:]))
+        except ValueError:
+            self._bad_command = True
+            return self._damped
+
+    def _plan_enabling(self) -> None:
+        """Idle goes first, since an actuator resumes the last set-point that it was given."""
+        idle = [joint.codec.idle for joint in self.joints]
+        self._enabling = [idle, [joint.codec.enter for joint in self.joints]]
+        for joint in self.joints:
+            joint.needs_enabling = False

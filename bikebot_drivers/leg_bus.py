@@ -1,0 +1,212 @@
+"""Both legs' CAN buses: start-up, the 1 kHz exchange, homing and shut-down."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+
+from bikebot_core.errors import DeviceError, InputError
+from bikebot_core.parameters import Config
+from bikebot_core.parameters.devices import Devices
+from bikebot_core.records import JointCommand, JointFeedback, Record
+from bikebot_drivers import homing
+from bikebot_drivers.can_link import BUS_OFF, ERROR, EXTENDED, Frame, open_link
+from bikebot_drivers.clocks import Clock
+from bikebot_drivers.joint import Joint
+from bikebot_drivers.leg import Leg
+from bikebot_drivers.mit import codec_for, reply_key_of
+
+TICK_RATE = 1000  # Hz
+
+_PAUSE = 0.002  # s between frames outside the loop, longer than any exchange
+_RETRY = 0.05  # s
+_START_DEADLINE = 3.0  # s
+_ZERO_DEADLINE = 10.0  # s; some units fall silent for seconds while they store a zero
+_AT_ZERO = 0.02  # rad
+_LEAST_SETTLING, _MOST_SETTLING = 0.1, 1.0  # s of damping on exit
+_STILL = 0.2  # rad/s
+
+
+def bus_loads(devices: Devices) -> dict[str, float]:
+    """The share of each channel's time that its frames take, with the most bit stuffing."""
+    share_per_bit = TICK_RATE / devices.can_divider / devices.can_bitrate
+    return {
+        channel: share_per_bit
+        * sum(codec_for(a).exchange_bits for side in sides for a in devices.leg(side).actuators)
+        for (_, channel), sides in devices.buses().items()
+    }
+
+
+class LegBuses:
+    """Each tick: `read` the replies to the last tick's frames, then `write`. Neither waits.
+
+    The constructor enables no actuator unless all six answer, and raises DeviceError if not.
+    """
+
+    def __init__(self, config: Config, clock: Clock = time) -> None:
+        self._devices = devices = config.devices
+        self._clock = clock
+        self._tick = 0
+        self._closed = False
+        _refuse_overload(devices)
+        with ExitStack() as opened:
+            self._buses = []
+            self.legs: list[Leg] = []
+            for (interface, channel), sides in devices.buses().items():
+                link = open_link(interface, channel, devices.can_bitrate)
+                opened.callback(link.close)
+                legs = [Leg(config, side, link) for side in sides]
+                by_key = {joint.codec.reply_key: joint for leg in legs for joint in leg.joints}
+                self._buses.append((link, legs, by_key))
+                self.legs += legs
+            self.joints = [joint for leg in self.legs for joint in leg.joints]
+            opened.callback(self._release)
+            self._start()
+            self._opened = opened.pop_all()
+
+    def read(self, now: float) -> list[JointFeedback]:
+        """The state of each leg that has answered in full, or whose bus has failed."""
+        self._receive(now)
+        return [feedback for leg in self.legs if (feedback := leg.feedback(now))]
+
+    def write(self, now: float, commands: Iterable[Record]) -> None:
+        """Send the JointCommands among these. A leg that has none is damped."""
+        by_side = {command.side: command for command in commands if type(command) is JointCommand}
+        self._tick += 1
+        for leg in self.legs:
+            if (self._tick + leg.side) % self._devices.can_divider == 0:
+                leg.write(now, by_side.get(leg.side))
+
+    def home(self) -> None:
+        """Take the pose that the legs are in as the homing pose. Waits; raises DeviceError."""
+        self._release()  # set-zero is ignored while a motor is on
+        self._broadcast(lambda joint: joint.codec.set_zero)
+        failed = self.exchange(
+            {joint: joint.codec.release for joint in self.joints},
+            _ZERO_DEADLINE,
+            lambda joint: abs(joint.reply.position) < _AT_ZERO,
+        )
+        if failed:
+            raise DeviceError(f"{self._list(failed)} did not read zero; hold the legs still")
+        for joint in self.joints:
+            joint.homed = True
+        try:
+            homing.save(self._devices.homing, self.joints)
+        except OSError as error:
+            raise DeviceError(f"{self._devices.homing.file}: {error.strerror}") from None
+        self._enable()
+
+    def exchange(
+        self,
+        frames: Mapping[Joint, Frame],
+        deadline: float,
+        accept: Callable[[Joint], bool] = lambda joint: True,
+        retry: float = _RETRY,
+    ) -> list[Joint]:
+        """Repeat each frame until its reply is accepted, and return the joints left waiting.
+
+        It waits, so it is for start-up and checks, never for the loop.
+        """
+        clock, waiting = self._clock, list(frames)
+        start = due = clock.monotonic()
+        self._receive_untimed()
+        while waiting and clock.monotonic() - start < deadline:
+            if clock.monotonic() >= due:
+                due = clock.monotonic() + retry
+                for leg in self.legs:
+                    leg.link.send([frames[joint] for joint in leg.joints if joint in waiting])
+            clock.sleep(_PAUSE)
+            heard = self._receive_untimed()
+            waiting = [joint for joint in waiting if not (joint in heard and accept(joint))]
+        return waiting
+
+    def close(self) -> None:
+        """Take all torque off at once, damp the legs until they rest, then switch the motors off.
+
+        Damping cannot outlast this process, because the actuators' timeout clears it.
+        """
+        if self._closed:
+            return
+        self._closed = True
+        with self._opened:
+            self._settle()
+            if self._devices.homing.required:
+                with suppress(OSError):  # at worst the legs must be homed again
+                    homing.save(self._devices.homing, self.joints)
+
+    def _start(self) -> None:
+        if not self._devices.read_only:
+            self._broadcast(lambda joint: joint.codec.idle)
+        self._ask_all(lambda joint: joint.codec.release)
+        if self._devices.homing.required:
+            homing.restore(self._devices.homing, self.joints)
+        self._enable()
+
+    def _enable(self) -> None:
+        if not self._devices.read_only:
+            # An actuator resumes its last set-point, so each must be known to have taken idle.
+            self._ask_all(lambda joint: joint.codec.idle)
+            self._ask_all(lambda joint: joint.codec.enter)
+
+    def _ask_all(self, frame: Callable[[Joint], Frame]) -> None:
+        silent = self.exchange({joint: frame(joint) for joint in self.joints}, _START_DEADLINE)
+        if any(leg.bus_off for leg in self.legs):
+            raise DeviceError("CAN bus-off; check the bit rate and both 120 Ω terminators")
+        if silent:
+            raise DeviceError(
+                f"no reply from {self._list(silent)}; check power, wiring, the id, the model "
+                "(V2 and V3 frames differ) and that the actuator is in MIT mode, not servo mode"
+            )
+
+    def _settle(self) -> None:
+        start = self._clock.monotonic()
+        while not self._devices.read_only:
+            self._broadcast(lambda joint: joint.damped)
+            moving = any(abs(joint.velocity) > _STILL for joint in self._receive_untimed())
+            if self._clock.monotonic() - start > (_MOST_SETTLING if moving else _LEAST_SETTLING):
+                return
+
+    def _release(self) -> None:
+        if not self._devices.read_only:
+            self._broadcast(lambda joint: joint.codec.idle)
+        self._broadcast(lambda joint: joint.codec.release)
+
+    def _broadcast(self, frame: Callable[[Joint], Frame]) -> None:
+        for leg in self.legs:
+            leg.link.send([frame(joint) for joint in leg.joints])
+        self._clock.sleep(_PAUSE)
+
+    def _receive(self, now: float) -> None:
+        for link, legs, by_key in self._buses:
+            for can_id, data in link.receive(now):
+                if ERROR <= can_id < EXTENDED:
+                    for leg in legs:
+                        leg.bus_off |= bool(can_id & BUS_OFF)
+                elif joint := by_key.get(reply_key_of(can_id, data) or 0):
+                    joint.hear(now, data)
+
+    def _receive_untimed(self) -> list[Joint]:
+        """Take replies outside the loop, whose clock may be another. Returns who replied."""
+        for joint in self.joints:
+            joint.forget_time()
+        self._receive(self._clock.monotonic())
+        heard = [joint for joint in self.joints if joint.fresh]
+        for joint in self.joints:
+            joint.forget_time()
+        return heard
+
+    def _list(self, joints: Sequence[Joint]) -> str:
+        return ", ".join(
+            f"{joint.name} (id {joint.codec.id} on {self._devices.leg(leg.side).channel})"
+            for leg in self.legs
+            for joint in leg.joints
+            if joint in joints
+        )
+
+
+def _refuse_overload(devices: Devices) -> None:
+    for channel, load in bus_loads(devices).items():
+        if load > 1.0:
+            raise InputError(
+                f"devices: the actuators on {channel} need {load:.0%} of the bus; give each leg "
+                "its own bus at 1 Mbit/s, or set devices.can_divider to 2"
+            )

@@ -1,0 +1,73 @@
+"""All of the robot's devices, each behind a pseudo-terminal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bikebot_core.parameters import Config
+from bikebot_core.records import (
+    BaseFeedback,
+    DriveCommand,
+    ImuSample,
+    JointCommand,
+    JointFeedback,
+    Record,
+    Side,
+)
+from bikebot_sim.emulators.base import BaseEmulator
+from bikebot_sim.emulators.can_bus import CanBusEmulator, LegEmulator
+from bikebot_sim.emulators.imu import ImuEmulator
+
+
+class Rig:
+    """Each millisecond: `emit` what the sensors measure, let the drivers run, then `poll`.
+
+    `config` points every driver at the emulators, and at nothing real. Their zeros start out
+    right, so it asks for no homing.
+    """
+
+    def __init__(self, config: Config) -> None:
+        devices = config.devices
+        self.imu = ImuEmulator(devices.imu.baud)
+        self.base = BaseEmulator()
+        self.legs = [LegEmulator(side, devices.leg(side)) for side in Side]
+        self.buses = [
+            CanBusEmulator([self.legs[side] for side in sides])
+            for sides in devices.buses().values()
+        ]
+        self._now = 0.0
+        ports: dict[str, Any] = {
+            leg.side.name.lower(): {"interface": "slcan", "channel": bus.wire.path}
+            for bus in self.buses
+            for leg in bus.legs
+        }
+        ports["imu"] = {"driver": "vn100", "port": self.imu.wire.path}
+        ports["base"] = {"port": self.base.wire.path}
+        self.config = config.overlay(devices={**ports, "homing": {"required": False}})
+
+    def emit(self, records: Iterable[Record]) -> None:
+        """Put the sensor records among these on the wires."""
+        for leg in self.legs:
+            leg.missed += 1
+        for record in records:
+            if type(record) is JointFeedback:
+                self.legs[record.side].show(record)
+            elif type(record) is ImuSample:
+                self.imu.emit(record)
+            elif type(record) is BaseFeedback:
+                self.base.emit(record)
+            else:
+                continue
+            self._now = max(self._now, record.time)
+
+    def poll(self) -> list[DriveCommand | JointCommand]:
+        """Answer the drivers, and return what they have commanded."""
+        self.imu.poll()
+        commands: list[DriveCommand | JointCommand] = [*self.base.poll(self._now)]
+        for bus in self.buses:
+            commands += bus.poll()
+        return commands
+
+    def close(self) -> None:
+        """Unplug everything."""
+        for wire in (self.imu.wire, self.base.wire, *(bus.wire for bus in self.buses)):
+            wire.close()
