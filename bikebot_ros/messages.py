@@ -166,7 +166,7 @@ def unpacker(kind: type, recorded_definition: str | None = None) -> Unpacker:
 
 def encode(record: Any, offset_ns: int = 0) -> bytes:
     """The record as the CDR bytes of its topic's message."""
-    kind = type(record)
+    kind: type = type(record)
     stamp = divmod(round(record.time * NANOSECONDS) + offset_ns, NANOSECONDS)
     if standard := _STANDARD.get(kind):
         return bytes(standard[0](record, stamp))
