@@ -79,6 +79,11 @@ class Bag:
         self._topic_by_topic = jumps_back and not topic_jumps_back
         self._first_ns = earliest if self._topic_by_topic else first
 
+    @cached_property
+    def types(self) -> dict[str, str]:
+        """The message type of each topic."""
+        return {channel.topic: channel.message_type for channel in sorted(self.channels)}
+
     @property
     def counts(self) -> dict[str, int]:
         """The number of messages really read from each topic, of whatever type."""

@@ -7,8 +7,7 @@ from bikebot_tools.commands.options import JsonOption, print_result
 def info(path: BagArgument, as_json: JsonOption = False) -> None:
     """List a bag's topics, and the number of messages really read from each."""
     bag = open_bag(path)
-    counts = bag.counts
-    types = {channel.topic: channel.message_type for channel in sorted(bag.channels)}
+    counts, types = bag.counts, bag.types
     total = sum(counts.values())
     width = max(map(len, counts), default=0)
     lines = [f"{path}: {total} messages in {bag.duration:.3f} s"]

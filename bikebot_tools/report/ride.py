@@ -1,0 +1,182 @@
+"""Gathers from a bag, in one pass, the signals and events that a report shows."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bikebot_core import records as r
+from bikebot_core.errors import InputError
+from bikebot_core.parameters import Config
+from bikebot_ros.graph import TOPICS
+from bikebot_tools.bags.reader import Bag
+from bikebot_tools.bags.recorded_config import parse_parameters
+
+JOINTS = tuple(f"{s} {j}" for s in ("left", "right") for j in ("hip roll", "hip pitch", "knee"))
+
+_POSE = ("time", "x", "y", "yaw", "pitch", "roll", "roll_rate", "speed", "steer")
+_FIELDS = {
+    r.RideState: (*_POSE, "mode", "lean", "lean_rate", "lateral_error", "target_speed"),
+    r.Truth: (*_POSE, "z"),
+    r.DriveCommand: ("time", "steer", "speed"),
+    r.BaseFeedback: ("time", "steer", "speed"),
+    r.ControlTerms: ("time", "equilibrium_lean", "saturated"),
+}
+_GETTERS = {kind: attrgetter(*names) for kind, names in _FIELDS.items()}
+_COLUMNS: dict[Any, tuple[str, ...]] = {
+    **_FIELDS,
+    r.ImuSample: ("time", "roll_rate", "forward", "up"),
+    r.PoseSample: ("time", "x", "y"),
+    r.LegState: (
+        *("time", "left phase", "right phase"),
+        *(f"{joint} {what}" for what in ("angle", "torque") for joint in JOINTS),
+    ),
+    "force": ("time", "left", "right"),
+    "true force": ("time", "left", "right"),
+}
+_EVENTS = (r.ImpactTrigger, r.ImpactEstimate, r.StrikePlan, r.LoopTiming, r.Waypoints, r.Parameters)
+_SHOWN = frozenset(TOPICS) - {r.VelocityCommand, r.Request, r.LegCommand}
+_LEG_TICK = 0.001  # s
+_SAME_FAULT = 0.1  # s without a fault, after which it counts as a new one
+_LONGEST_SWING = 0.4  # s from a plan to its touchdown
+_ABSURD = 1e12  # a larger value is no measurement
+
+
+class Signals:
+    """Columns of numbers that share their times. What is not finite is NaN."""
+
+    def __init__(self, columns: tuple[str, ...], values: "array[float]") -> None:
+        self._columns = columns
+        self._table = np.frombuffer(values or b"", dtype=float).reshape(-1, len(columns))
+        if len(self._table):
+            self._table[~((self._table > -_ABSURD) & (self._table < _ABSURD))] = np.nan
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self._table[:, self._columns.index(column)]
+
+    def at(self, times: Any, column: str) -> Any:
+        """The column at these times, or zero if there are no samples."""
+        if not len(self):
+            return np.zeros_like(times, dtype=float)
+        return np.interp(times, self["time"], self[column])
+
+
+@dataclass
+class Fault:
+    """One spell of a fault."""
+
+    name: str
+    source: str
+    start: float
+    end: float
+    latched: bool = False
+
+
+class Strike(NamedTuple):
+    """A planned strike, and when its foot really pushed, if it did."""
+
+    plan: r.StrikePlan
+    contact: tuple[float, float] | None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """When the foot pushed, or else when it was meant to."""
+        return self.contact or (self.plan.time, self.plan.time + self.plan.duration)
+
+
+class Ride:
+    """One bag's ride. Any part of it may be empty."""
+
+    def __init__(self, bag: Bag, label: str) -> None:
+        self.bag, self.label = bag, label
+        self.faults: list[Fault] = []
+        self.modes: list[r.Status] = []  # the first status of each mode
+        self.duration = 0.0
+        self.events: dict[type, list[Any]] = {kind: [] for kind in _EVENTS}
+        self._spells: dict[str, Fault] = {}
+        self._values: dict[Any, array[float]] = defaultdict(lambda: array("d"))
+        bag.refuse_doubt(r.RideState)
+        for time, record in bag.records(_SHOWN):
+            self.duration = time
+            self._take(record)
+        self.signals = {key: Signals(names, self._values[key]) for key, names in _COLUMNS.items()}
+        self.state, self.truth = self.signals[r.RideState], self.signals[r.Truth]
+        self.motion = self.truth or self.state  # the best account of how the bike moved
+        self.config = self._first_config()
+        self.impacts: list[r.ImpactTrigger] = self.events[r.ImpactTrigger]
+        self.strikes = list(self._strikes())
+
+    def event_times(self) -> list[float]:
+        """When anything worth a close look happened: strikes, then faults, then impacts."""
+        times = [strike.plan.time for strike in self.strikes]
+        return times + [f.start for f in self.faults] + [impact.time for impact in self.impacts]
+
+    def _take(self, record: Any) -> None:
+        kind, values = type(record), self._values
+        if kind is r.ControlTerms and self.modes and self.modes[-1].mode is not r.Mode.RIDING:
+            return  # they mean nothing while the legs hold the bike
+        if getter := _GETTERS.get(kind):
+            values[kind].extend(getter(record))
+        if kind is r.ImuSample:
+            values[kind].extend((record.time, record.gyro[0], record.accel[0], record.accel[2]))
+        elif kind is r.PoseSample:
+            values[kind].extend((record.time, *record.position[:2]))
+        elif kind is r.Truth:
+            values["true force"].extend((record.time, *record.foot_force))
+        elif kind is r.LegState:
+            self._take_legs(record)
+        elif kind is r.Status:
+            self._note(record.time, "supervisor", record.faults)
+            self._note(record.time, "supervisor", record.latched, latched=True)
+            if not self.modes or self.modes[-1].mode is not record.mode:
+                self.modes.append(record)
+        elif kind is r.Heartbeat and record.warning:
+            self._note(record.time, "impact estimator", [record.warning])
+        elif kind in self.events:
+            self.events[kind].append(record)
+
+    def _take_legs(self, legs: r.LegState) -> None:
+        if len(legs.position) == len(legs.torque) == len(JOINTS):
+            self._values[r.LegState].extend((legs.time, *legs.phase, *legs.position, *legs.torque))
+        forces, last = self._values["force"], len(legs.left_force) - 1
+        for tick, pair in enumerate(zip(legs.left_force, legs.right_force, strict=False)):
+            forces.extend((legs.time - (last - tick) * _LEG_TICK, *pair))
+        self._note(legs.time, "legs", legs.faults)
+
+    def _note(self, time: float, source: str, names: Iterable[str], latched: bool = False) -> None:
+        for name in names:
+            spell = self._spells.get(name)
+            if spell is None or time - spell.end > _SAME_FAULT:
+                self._spells[name] = spell = Fault(name, source, time, time)
+                self.faults.append(spell)
+            spell.end, spell.latched = time, spell.latched or latched
+
+    def _first_config(self) -> Config:
+        try:
+            for record in self.events[r.Parameters]:
+                return parse_parameters(self.bag, record)
+        except InputError as error:
+            self.bag.warn(f"{error}; the reference robot is drawn instead")
+        return Config()
+
+    def _strikes(self) -> Iterator[Strike]:
+        legs, plans = self.signals[r.LegState], self.events[r.StrikePlan]
+        times = legs["time"]
+        for number, plan in enumerate(plans):
+            again = (later.time for later in plans[number + 1 :] if later.side is plan.side)
+            end = min(plan.time + _LONGEST_SWING + plan.duration, next(again, np.inf))
+            first, last = np.searchsorted(times, (plan.time, end), "right")
+            phases = legs[f"{plan.side.name.lower()} phase"][first:last]
+            pushing = first + np.flatnonzero(phases == r.Phase.STRIKING)
+            if len(pushing):  # each state tells of the batch that ends at its time
+                after = min(pushing[-1] + 1, len(times) - 1)
+                yield Strike(plan, (float(times[max(pushing[0] - 1, 0)]), float(times[after])))
+            else:
+                yield Strike(plan, None)
