@@ -34,9 +34,10 @@ class DeviceClock:
 
     def stamps(self, now: float, device_times: Sequence[float]) -> list[float | None]:
         """Our time of each sample of one poll, or None for one that is no newer than the last."""
-        self._follow(now, device_times[-1])
+        step = self._correction(now, device_times[-1]) / len(device_times)
         stamps: list[float | None] = []
         for device_time in device_times:
+            self._offset += step
             stamp = device_time + self._offset
             # One from before a restart of the device lies beyond the newest.
             fresh = self._device_time != device_time <= device_times[-1] and stamp > self._stamp
@@ -46,7 +47,8 @@ class DeviceClock:
             self._device_time = device_time
         return stamps
 
-    def _follow(self, now: float, newest: float) -> None:
+    def _correction(self, now: float, newest: float) -> float:
+        """How far to ease the offset during this poll. One that is lost is set afresh."""
         elapsed = newest - self._device_time
         delay = now - newest - self._offset
         self._lost_polls = self._lost_polls + 1 if abs(delay) > _LOST else 0
@@ -54,7 +56,7 @@ class DeviceClock:
             self._offset, self._lost_polls = now - newest, 0
             if self._stamp > now + _LOST:
                 self._stamp = -math.inf
-        else:
-            # Bounded per poll, so that one stalled read cannot drag the offset.
-            elapsed = min(elapsed, _LOST)
-            self._offset += min(max(delay, -_PULL_EARLIER * elapsed), _PULL_LATER * elapsed)
+            return 0.0
+        # Bounded per poll, so that one stalled read cannot drag the offset.
+        elapsed = min(elapsed, _LOST)
+        return min(max(delay, -_PULL_EARLIER * elapsed), _PULL_LATER * elapsed)

@@ -11,8 +11,8 @@ from bikebot_drivers.clocks import DeviceClock
 from bikebot_drivers.serial_port import SerialPort
 
 _SILENCE = 0.3  # s without a frame, before the next try at set-up
-_SWITCH_TIME = 0.05  # s for two commands to leave and be obeyed
-_BAUDS = (vn100.FACTORY_BAUD, 921600, 460800, 230400)
+_SWITCH_TIME = 0.06  # s for two commands to leave and be obeyed
+_BAUDS = (vn100.FACTORY_BAUD, 921600, 460800, 230400, 57600, 38400, 19200, 9600)
 _REFUSALS = {"VNERR,0C": "its baud rate is too low for the output"}
 
 

@@ -9,7 +9,8 @@ from bikebot_core.records import Side
 from bikebot_drivers.can_link import Frame
 from bikebot_drivers.mit import Reply, codec_for, error_text
 
-_RESTART_TIME = 0.3  # s of silence in which an actuator could have lost power and booted
+RESTART_TICKS = 200  # of silence, in which an actuator could have lost power and booted
+
 _NEAR_LIMIT = 0.75  # of the torque range
 
 
@@ -27,12 +28,12 @@ class Joint:
         self._offset = actuator.offset
         self._max_torque = config.legs.max_torque
         self._max_temperature = devices.max_temperature
-        self._homing = devices.homing
+        self._needs_homing = devices.homing.required
         self._near_limit = _NEAR_LIMIT * self.codec.model.torque_range
         self.damped = self.command(0.0, 0.0, 0.0, devices.idle_damping, 0.0)
         self.reply = Reply(0.0, 0.0, 0.0, None, 0)  # at the shaft
         self.position = self.velocity = self.torque = 0.0  # at the joint
-        self.heard_at = math.inf
+        self.unanswered = 0  # ticks since its last reply
         self.fresh = False  # it has replied since this was last cleared
         self.homed = not devices.homing.required
         self.needs_enabling = False
@@ -53,23 +54,20 @@ class Joint:
         )
         return self.codec.command(*asked)
 
-    def hear(self, now: float, data: bytes) -> None:
+    def hear(self, data: bytes) -> None:
         """Take a reply."""
-        reply = self.codec.reply(data)
-        if now - self.heard_at > _RESTART_TIME:
+        had_error = self.reply.error
+        self.reply = reply = self.codec.reply(data)
+        if self.unanswered > RESTART_TICKS:
             self.needs_enabling = True
-            self.homed = self.homed and not self._may_have_restarted(reply.position)
-        elif self.reply.error and not reply.error:
-            self.needs_enabling = True  # an error switches the motor off
+            self.homed = self.homed and not (self._needs_homing and self.may_have_booted)
+        elif had_error and not reply.error:
+            self.needs_enabling = True  # an error may have switched the motor off
         torque = reply.torque if abs(reply.torque) < self._near_limit else self._unwrapped(reply)
-        self.reply, self.heard_at, self.fresh = reply, now, True
+        self.unanswered, self.fresh = 0, True
         self.position = reply.position / self._ratio + self._offset
         self.velocity = reply.velocity / self._ratio
         self.torque = torque * self._ratio
-
-    def forget_time(self) -> None:
-        """Count the last reply as used, and time no silence from it."""
-        self.heard_at, self.fresh = math.inf, False
 
     def fault(self) -> str:
         """Why the joint cannot be used, or nothing."""
@@ -80,11 +78,10 @@ class Joint:
             return f"{self._label}: too hot"
         return "" if self.homed else f"{self._label}: not homed"
 
-    def _may_have_restarted(self, position: float) -> bool:
+    @property
+    def may_have_booted(self) -> bool:
         """The encoder sits before the gearbox, so a unit boots within a rotor turn of zero."""
-        moved = abs(position - self.reply.position) > self._homing.tolerance
-        rotor_turn = math.tau / self.codec.model.reduction
-        return self._homing.required and moved and abs(position) < 1.1 * rotor_turn
+        return abs(self.reply.position) < 1.1 * math.tau / self.codec.model.reduction
 
     def _unwrapped(self, reply: Reply) -> float:
         """A V2 torque just past the range is reported at the opposite end of it."""

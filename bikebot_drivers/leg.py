@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from bikebot_core.parameters import Config
 from bikebot_core.records import JointCommand, JointFeedback, Side
 from bikebot_drivers.can_link import CanLink, Frame
-from bikebot_drivers.joint import Joint
+from bikebot_drivers.joint import RESTART_TICKS, Joint
 
 _BUS_OFF = "CAN bus-off"
 _NOT_SENDING = "CAN frames cannot be sent"
@@ -22,12 +22,12 @@ class Leg:
         self.joints = [Joint(config, side, index) for index in range(3)]
         self.bus_off = False  # latched: a controller that restarts itself must not re-arm a leg
         self.dropped = 0  # ticks whose frames could not be queued
+        self.driven = False  # it has been sent more than damping
         self._read_only = config.devices.read_only
         self._patience = config.safety.stale_after
         self._damped = [joint.damped for joint in self.joints]
         self._enabling: list[list[Frame]] = []
         self._dropping_since = math.inf
-        self._heard_at = math.inf
         self._bad_command = False
         self._fault = ""
 
@@ -38,9 +38,7 @@ class Leg:
         bus_fault = _BUS_OFF if self.bus_off else _NOT_SENDING if not_sending else ""
         if hip_roll.fresh and hip_pitch.fresh and knee.fresh:
             hip_roll.fresh = hip_pitch.fresh = knee.fresh = False
-            self._heard_at = now
         elif not bus_fault:
-            self._heard_at = min(self._heard_at, now)
             return None
         self._fault = bus_fault or hip_roll.fault() or hip_pitch.fault() or knee.fault()
         if hip_roll.needs_enabling or hip_pitch.needs_enabling or knee.needs_enabling:
@@ -56,22 +54,25 @@ class Leg:
 
     def write(self, now: float, command: JointCommand | None) -> None:
         """Send this tick's command. With none, the leg is damped: nothing is ever repeated."""
-        if self.link.send(self._frames(now, command)):
+        if self.link.send(self._frames(command)):
             self._dropping_since = math.inf
             del self._enabling[:1]
         else:
             self.dropped += 1
             self._dropping_since = min(self._dropping_since, now)
 
-    def _frames(self, now: float, command: JointCommand | None) -> Iterable[Frame]:
+    def _frames(self, command: JointCommand | None) -> Iterable[Frame]:
         self._bad_command = False
         if self._read_only:
             return [joint.codec.release for joint in self.joints]
         if self._enabling:
             return self._enabling[0]
-        blind = now - self._heard_at > self._patience
-        if command is None or not command.enabled or self._fault or blind:
+        hip_roll, hip_pitch, knee = self.joints
+        # One that boots in this silence must not wake to a stiff command about a lost zero.
+        lost = max(hip_roll.unanswered, hip_pitch.unanswered, knee.unanswered) > RESTART_TICKS
+        if command is None or not command.enabled or self._fault or lost:
             return self._damped
+        self.driven = True
         try:
             return list(map(Joint.command, self.joints, *command[2:]))
         except ValueError:

@@ -47,6 +47,7 @@ class LegBuses:
         self._clock = clock
         self._tick = 0
         self._closed = False
+        self._trusted_until = 0.0
         _refuse_overload(devices)
         with ExitStack() as opened:
             self._buses = []
@@ -72,6 +73,8 @@ class LegBuses:
         """Send the JointCommands among these. A leg that has none is damped."""
         by_side = {command.side: command for command in commands if type(command) is JointCommand}
         self._tick += 1
+        for joint in self.joints:
+            joint.unanswered += 1
         for leg in self.legs:
             if (self._tick + leg.side) % self._devices.can_divider == 0:
                 leg.write(now, by_side.get(leg.side))
@@ -89,8 +92,9 @@ class LegBuses:
             raise DeviceError(f"{self._list(failed)} did not read zero; hold the legs still")
         for joint in self.joints:
             joint.homed = True
+        self._trusted_until = self._clock.monotonic() + homing.HAND_OVER
         try:
-            homing.save(self._devices.homing, self.joints)
+            homing.save(self._devices.homing, self.joints, self._trusted_until)
         except OSError as error:
             raise DeviceError(f"{self._devices.homing.file}: {error.strerror}") from None
         self._enable()
@@ -108,14 +112,14 @@ class LegBuses:
         """
         clock, waiting = self._clock, list(frames)
         start = due = clock.monotonic()
-        self._receive_untimed()
+        self._replied()
         while waiting and clock.monotonic() - start < deadline:
             if clock.monotonic() >= due:
                 due = clock.monotonic() + retry
                 for leg in self.legs:
                     leg.link.send([frames[joint] for joint in leg.joints if joint in waiting])
             clock.sleep(_PAUSE)
-            heard = self._receive_untimed()
+            heard = self._replied()
             waiting = [joint for joint in waiting if not (joint in heard and accept(joint))]
         return waiting
 
@@ -128,17 +132,21 @@ class LegBuses:
             return
         self._closed = True
         with self._opened:
-            self._settle()
+            answering = self._settle()
+            driven = any(leg.driven for leg in self.legs)
             if self._devices.homing.required:
                 with suppress(OSError):  # at worst the legs must be homed again
-                    homing.save(self._devices.homing, self.joints)
+                    homing.save(
+                        self._devices.homing, answering, 0.0 if driven else self._trusted_until
+                    )
 
     def _start(self) -> None:
         if not self._devices.read_only:
             self._broadcast(lambda joint: joint.codec.idle)
         self._ask_all(lambda joint: joint.codec.release)
         if self._devices.homing.required:
-            homing.restore(self._devices.homing, self.joints)
+            now = self._clock.monotonic()
+            self._trusted_until = homing.restore(self._devices.homing, self.legs, now)
         self._enable()
 
     def _enable(self) -> None:
@@ -157,13 +165,16 @@ class LegBuses:
                 "(V2 and V3 frames differ) and that the actuator is in MIT mode, not servo mode"
             )
 
-    def _settle(self) -> None:
-        start = self._clock.monotonic()
-        while not self._devices.read_only:
-            self._broadcast(lambda joint: joint.damped)
-            moving = any(abs(joint.velocity) > _STILL for joint in self._receive_untimed())
+    def _settle(self) -> set[Joint]:
+        """Returns the joints that still answer."""
+        start, answering = self._clock.monotonic(), set()
+        read_only = self._devices.read_only
+        while True:
+            self._broadcast(lambda joint: joint.codec.release if read_only else joint.damped)
+            answering.update(self._replied())
+            moving = any(abs(joint.velocity) > _STILL for joint in answering)
             if self._clock.monotonic() - start > (_MOST_SETTLING if moving else _LEAST_SETTLING):
-                return
+                return answering
 
     def _release(self) -> None:
         if not self._devices.read_only:
@@ -182,17 +193,14 @@ class LegBuses:
                     for leg in legs:
                         leg.bus_off |= bool(can_id & BUS_OFF)
                 elif joint := by_key.get(reply_key_of(can_id, data) or 0):
-                    joint.hear(now, data)
+                    joint.hear(data)
 
-    def _receive_untimed(self) -> list[Joint]:
-        """Take replies outside the loop, whose clock may be another. Returns who replied."""
-        for joint in self.joints:
-            joint.forget_time()
+    def _replied(self) -> list[Joint]:
         self._receive(self._clock.monotonic())
-        heard = [joint for joint in self.joints if joint.fresh]
-        for joint in self.joints:
-            joint.forget_time()
-        return heard
+        replied = [joint for joint in self.joints if joint.fresh]
+        for joint in replied:
+            joint.fresh = False
+        return replied
 
     def _list(self, joints: Sequence[Joint]) -> str:
         return ", ".join(

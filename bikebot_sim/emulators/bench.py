@@ -18,6 +18,7 @@ from bikebot_core.records import (
 from bikebot_sim.emulators.rig import Rig
 
 _TICK = 0.001  # s
+_MOVE_FROM, _MOVE_FOR = 300, 800  # ms after being asked
 
 
 class Bench:
@@ -39,6 +40,8 @@ class Bench:
         self._names = [[f"{side.name.lower()}.{name}" for name in JOINT_NAMES] for side in Side]
         self._in_force: dict[Side, tuple[float, JointCommand]] = {}
         self._millisecond = 0
+        self._planned_rates: dict[int, dict[str, float]] = {}
+        self._before_move: dict[str, float] = {}
         for side in Side:
             offsets = (actuator.offset for actuator in config.devices.leg(side).actuators)
             self.positions.update(zip(self._names[side], offsets, strict=True))
@@ -51,6 +54,7 @@ class Bench:
         """Run the devices for this long, and for at least a millisecond."""
         for _ in range(max(round(seconds / _TICK), 1)):
             self._millisecond += 1
+            self.rates.update(self._planned_rates.pop(self._millisecond, {}))
             for name, rate in self.rates.items():
                 self.positions[name] += rate * _TICK
             self.rig.emit(self._sense())
@@ -59,6 +63,14 @@ class Bench:
                     self._in_force[command.side] = self.monotonic(), command
                 else:
                     self.drive_commands.append(command)
+
+    def move(self, part: str, distance: float) -> None:
+        """Put the last part back, and in a moment move this one steadily and hold it."""
+        self.positions.update(self._before_move)
+        self._before_move = {part: self.positions[part]}
+        start = self._millisecond + _MOVE_FROM
+        self._planned_rates[start] = {part: distance / (_MOVE_FOR * _TICK)}
+        self._planned_rates[start + _MOVE_FOR] = {part: 0.0}
 
     def close(self) -> None:
         """Unplug everything."""
