@@ -21,6 +21,11 @@ def is_step_back(previous_ns: int, now_ns: int) -> bool:
     return previous_ns - now_ns > _STEP_BACK
 
 
+def on_one_clock(log_ns: int, stamp_ns: int) -> bool:
+    """Whether a stamp is near enough to its log time to have come from the same clock."""
+    return abs(stamp_ns - log_ns) <= _SAME_CLOCK
+
+
 def stamps_set_the_pace(times: Sequence[tuple[int, int]]) -> bool:
     """Whether these (log time, stamp) pairs were logged faster or slower than they happened.
 
@@ -83,7 +88,7 @@ class StampClock:
         elif self._ordered and stamp_ns == previous:
             self.repairs["repeat, so their arrival times are used"] += 1
             time = now - self._latency
-        elif abs(time - now) > _SAME_CLOCK:
+        elif not on_one_clock(now, time):
             self.shift_ns += now - self._latency - time
             time = now - self._latency
         elif self._ordered and time <= self._last_time:

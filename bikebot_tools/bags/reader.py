@@ -16,7 +16,13 @@ from bikebot_core.errors import InputError
 from bikebot_ros.graph import BALANCE_CONTROLLER, TOPICS
 from bikebot_ros.messages import NANOSECONDS, Unpacker, unpacker
 from bikebot_tools.bags.channel import ZSTD_MAGIC, Channel, RawMessage
-from bikebot_tools.bags.clocks import LogClock, StampClock, is_step_back, stamps_set_the_pace
+from bikebot_tools.bags.clocks import (
+    LogClock,
+    StampClock,
+    is_step_back,
+    on_one_clock,
+    stamps_set_the_pace,
+)
 from bikebot_tools.bags.storage import Storage
 from bikebot_tools.bags.topics import carries, choose_topics
 
@@ -120,7 +126,7 @@ class Bag:
         Times are seconds from the start of the bag, and are the same whichever kinds are read.
         """
         for kind in kinds:
-            if remark := self._choice.doubts.get(kind) or self._choice.guesses.get(kind):
+            if remark := self._choice.doubts.get(kind) or self._choice.remarks.get(kind):
                 self.warn(remark)
         if not any(map(self.has, kinds)):
             return
@@ -158,7 +164,8 @@ class Bag:
             pacer = None
         # Start on the controller's beat, so that a replay steps when the recorded node did.
         if beats := self._first_times(r.DriveCommand, 25):
-            phases = sorted((origin_ns - stamp) % _CONTROL_PERIOD_NS for _, stamp in beats)
+            times_ns = (stamp if pacer or on_one_clock(log, stamp) else log for log, stamp in beats)
+            phases = sorted((origin_ns - time) % _CONTROL_PERIOD_NS for time in times_ns)
             origin_ns -= phases[len(phases) // 2]
         return origin_ns, pacer
 

@@ -101,6 +101,8 @@ class Storage:
             self._files.append((read_sqlite, path, findings))
         elif head.startswith(b"#ROSBAG"):
             return f"{original}: a ROS 1 bag; convert it with rosbags-convert"
+        elif path != original and not head:
+            return f"{original}: too cut or damaged to unpack"
         else:
             return f"{original}: {'neither MCAP nor sqlite3' if head else 'an empty file'}"
         return None

@@ -14,7 +14,7 @@ class Choice(NamedTuple):
 
     topics: dict[type, str]
     doubts: dict[type, str]
-    guesses: dict[type, str]  # taken for their type alone
+    remarks: dict[type, str]  # on a topic taken for its type alone, or left out for its type
 
 
 def _absolute(name: str) -> str:
@@ -34,6 +34,14 @@ def _kind_named(name: str) -> type:
         hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(kinds)}"
         raise InputError(f"--topic {name}: Bikebot has no such topic; {hint}")
     return kinds[name.strip("/")]
+
+
+def _mistyped(channels: Iterable[Channel], kind: type, prefix: str) -> str | None:
+    ours = TOPICS[kind]
+    for topic, held, encoding, _ in channels:
+        if _absolute(topic).startswith(prefix) and _absolute(topic).endswith(f"/{ours.name}"):
+            return f"{topic} is left out: it holds {held} in {encoding}, not {ours.message_type}"
+    return None
 
 
 def choose_topics(channels: Iterable[Channel], namespace: str, remap: Mapping[str, str]) -> Choice:
@@ -68,5 +76,7 @@ def choose_topics(channels: Iterable[Channel], namespace: str, remap: Mapping[st
         elif found:
             choice.topics[kind] = found[0]
             if not named and kind not in given:
-                choice.guesses[kind] = f"{found[0]} is taken for {ours.name}, by its type"
+                choice.remarks[kind] = f"{found[0]} is taken for {ours.name}, by its type"
+        elif kind not in given and (remark := _mistyped(channels, kind, prefix)):
+            choice.remarks[kind] = remark
     return choice

@@ -27,6 +27,7 @@ from bikebot_tools.bags.metadata import (
 
 _CHUNK = 0.5  # s, by the ride's clock or the wall's, after which a chunk goes to the file
 _POLL = 0.1  # s
+_CLOCK_SET = 1.0  # s
 _SYNC = 1.0  # s between pushes to the disk itself, against a pulled battery
 _MAX_BACKLOG = 200_000  # messages: over two minutes of a stalled disk
 _CLOSE_TIMEOUT = 60.0  # s
@@ -41,7 +42,7 @@ class _Storage:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"{folder.resolve().name}_0.mcap"
         self._counts: Counter[type] = Counter()
-        self._start_ns = self._end_ns = 0
+        self._start_ns = self._end_ns = self._last_ns = 0
         self._chunk_start_ns = 0
         self._chunk_opened_at = math.inf
         self._synced_at = clock.monotonic()
@@ -61,11 +62,13 @@ class _Storage:
         return self._mcap.register_channel(f"/{topic.name}", "cdr", schema, qos)
 
     def add(self, log_ns: int, kind: type, data: bytes) -> None:
-        # Players sort by log time, so it must not run backwards if the order is to be kept.
-        self._end_ns = log_ns = max(log_ns, self._end_ns)
-        if not self._counts:
-            self._start_ns = log_ns
-        if log_ns - self._chunk_start_ns >= _CHUNK * NANOSECONDS:
+        # Players sort by log time, so to keep the order it runs back only if the clock was set.
+        if self._last_ns - log_ns < _CLOCK_SET * NANOSECONDS:
+            log_ns = max(log_ns, self._last_ns)
+        self._last_ns = log_ns = max(log_ns, 0)
+        self._start_ns = min(self._start_ns, log_ns) if self._counts else log_ns
+        self._end_ns = max(self._end_ns, log_ns)
+        if abs(log_ns - self._chunk_start_ns) >= _CHUNK * NANOSECONDS:
             self._end_chunk()
         if self._chunk_opened_at == math.inf:
             self._chunk_start_ns, self._chunk_opened_at = log_ns, clock.monotonic()
@@ -156,7 +159,7 @@ class BagWriter:
             self._complain(f"the disk cannot keep up, so messages are missing from {time:.1f} s")
             return
         self._backlog.append((time, kind, content))
-        if time - self._woken_at >= _POLL:  # a simulation outruns the thread's own polling
+        if abs(time - self._woken_at) >= _POLL:  # a simulation outruns the thread's own polling
             self._woken_at = time
             self._wake.set()
 
