@@ -65,7 +65,7 @@ IMPACT_ESTIMATOR = NodeSpec(
     "impact_estimator",
     "bikebot_impact.estimator_node",
     None,
-    (r.ImuSample, r.RideState, r.DriveCommand, r.StrikePlan, r.Parameters),
+    (r.ImuSample, r.RideState, r.StrikePlan, r.Parameters),
     (r.ImpactTrigger, r.ImpactEstimate, r.Heartbeat),
 )
 IMPULSE_PLANNER = NodeSpec(
@@ -90,3 +90,53 @@ BASE_DRIVER = NodeSpec(
     "base_driver", "bikebot_drivers.base_node", None, (r.DriveCommand,), (r.BaseFeedback,)
 )
 DRIVER_NODES = (IMU_DRIVER, BASE_DRIVER)
+
+SIMULATOR = NodeSpec(
+    "simulator",
+    "bikebot_tools.nodes.simulator_node",
+    1,
+    (r.Status, r.LegState, r.ImpactTrigger),
+    (r.PoseSample, r.Truth, r.Waypoints, r.Request),
+)
+PLAYER = NodeSpec(
+    "player",
+    "bikebot_tools.nodes.player_node",
+    1,
+    (),
+    (
+        *(r.ImuSample, r.BaseFeedback, r.PoseSample, r.LegState, r.Truth),
+        *(r.Waypoints, r.VelocityCommand, r.Request, r.Parameters),
+    ),
+)
+RECORDER = NodeSpec("recorder", "bikebot_tools.nodes.recorder_node", 50, tuple(TOPICS), ())
+MONITOR = NodeSpec(
+    "monitor",
+    "bikebot_ros.monitor_node",
+    40,
+    (r.RideState, r.LegState, r.Status, r.Heartbeat, r.LoopTiming, r.Parameters),
+    (),
+)
+
+# What each way of running starts. The recorder joins any of them on request.
+RIDE_NODES = (*DRIVER_NODES, *CONTROL_NODES)
+ROBOT_NODES = (*RIDE_NODES, MONITOR)
+# No node that opens a port takes part in a replay. The legs' state comes from the bag.
+REPLAY_NODES = (BALANCE_CONTROLLER, IMPACT_ESTIMATOR, IMPULSE_PLANNER, MONITOR)
+REPLAY_NAMESPACE = "replay"
+NODES = {node.name: node for node in (*ROBOT_NODES, RECORDER, SIMULATOR, PLAYER)}
+
+# Only the newest of these matters, so their readers are best-effort and hear any publisher.
+STREAMS = frozenset(
+    (
+        *(r.ImuSample, r.BaseFeedback, r.PoseSample, r.VelocityCommand, r.Truth),
+        *(r.DriveCommand, r.RideState, r.ControlTerms, r.Status),
+        *(r.Heartbeat, r.LegCommand, r.LegState),
+    )
+)
+# These may be published at any moment, even in lockstep.
+UNSCHEDULED = frozenset((r.Waypoints, r.VelocityCommand, r.Request, r.Parameters, r.LoopTiming))
+
+
+def is_fixed(parameter: str) -> bool:
+    """Whether a parameter is read only when the nodes start, since ports are opened with it."""
+    return parameter == "version" or parameter.startswith("devices.")

@@ -100,7 +100,7 @@ def _build_if_stale() -> None:
         fcntl.flock(folder, fcntl.LOCK_EX)  # nodes start together, and only one may build
         if (_share(_PREFIX) / _FINISHED).exists() and is_current(_PREFIX):
             return
-        if _PREFIX == Path("/usr") or not os.access(_PREFIX, os.W_OK):
+        if sys.prefix == "/usr" or not os.access(_PREFIX, os.W_OK):
             raise RosUnavailableError(
                 f"{_PACKAGE} is not built: source a colcon workspace that has it, "
                 "or install Bikebot in a virtual environment"

@@ -1,0 +1,13 @@
+"""The `balance_controller` node."""
+
+from bikebot_control.balance_controller import BalanceController
+from bikebot_ros.console import Console
+from bikebot_ros.graph import BALANCE_CONTROLLER
+from bikebot_ros.host import hosted
+from bikebot_ros.options import Options
+
+
+def main(options: Options) -> None:
+    """Run the controller, with the operator's services and parameters."""
+    with hosted(BALANCE_CONTROLLER, options) as host:
+        host.run(Console(host, BalanceController(host.config)))

@@ -1,0 +1,14 @@
+"""The `base_driver` node."""
+
+from contextlib import closing
+
+from bikebot_drivers.base_driver import BaseDriver
+from bikebot_ros.graph import BASE_DRIVER
+from bikebot_ros.host import hosted
+from bikebot_ros.options import Options
+
+
+def main(options: Options) -> None:
+    """Run the driver on its serial port."""
+    with hosted(BASE_DRIVER, options) as host, closing(BaseDriver(host.config)) as driver:
+        host.run_driver(driver)

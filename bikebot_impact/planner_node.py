@@ -1,0 +1,14 @@
+"""The `impulse_planner` node."""
+
+from bikebot_impact.planning.planner import ImpulsePlanner
+from bikebot_ros.graph import IMPULSE_PLANNER
+from bikebot_ros.host import hosted
+from bikebot_ros.options import Options
+from bikebot_ros.solve_service import SolveService
+
+
+def main(options: Options) -> None:
+    """Run the planner, and offer its solver as a service."""
+    with hosted(IMPULSE_PLANNER, options) as host:
+        planner = ImpulsePlanner(host.config)
+        host.run(SolveService(host, planner, lambda config: ImpulsePlanner(config).solve))

@@ -1,0 +1,88 @@
+"""What a node asks of the operating system: signals, priority, locked memory, a quiet collector."""
+
+import ctypes
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import FrameType
+
+STOP = threading.Event()  # set once the process should leave its loop
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_PR_SET_PDEATHSIG = 1
+_PR_SET_TIMERSLACK = 29
+_LOCK_PAGES_AS_USED = 1 | 2 | 4  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
+_NEVER = 2**30
+_LIBC = ctypes.CDLL(None, use_errno=True)
+
+
+def _exit(_number: int, _frame: FrameType | None) -> None:
+    stop_on_signals()  # a second signal must not cut the clean-up short
+    sys.exit(0)
+
+
+def exit_on_signals() -> None:
+    """While starting: a signal ends the process at once, through its `finally` blocks."""
+    for number in _SIGNALS:
+        signal.signal(number, _exit)
+
+
+def stop_on_signals() -> None:
+    """While running: a signal only sets STOP, so that no frame is ever left half written."""
+    for number in _SIGNALS:
+        signal.signal(number, lambda _number, _frame: STOP.set())
+
+
+def ignore_signals() -> None:
+    """While leaving: Python drops its handlers as it shuts down, but ignored signals stay so."""
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def die_with(parent: int) -> None:
+    """Have SIGTERM sent to this process when its parent dies, however it dies."""
+    _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM, 0, 0, 0)
+    if os.getppid() != parent:
+        sys.exit(0)
+
+
+def end_full_collections() -> None:
+    """Collect once, then only ever look at young objects: a full collection takes tens of ms."""
+    gc.collect()
+    gc.freeze()
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, _NEVER)
+
+
+@contextmanager
+def raised_priority(priority: int) -> Iterator[None]:
+    """Run the calling thread under SCHED_FIFO for a while, if that is allowed."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, *before)
+
+
+def claim_real_time(priority: int) -> list[str]:
+    """Ask for SCHED_FIFO and locked memory. Returns a warning for each that was refused."""
+    warnings = []
+    _LIBC.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+    sys.setswitchinterval(0.0005)  # the longest that a service call can hold up the loop
+    try:
+        # The middleware's threads carry the loop's inputs, so they rank just below it.
+        for thread in Path("/proc/self/task").iterdir():
+            os.sched_setscheduler(int(thread.name), os.SCHED_FIFO, os.sched_param(priority - 1))
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except OSError:
+        warnings.append(f"no real-time priority: allow rtprio {priority} in limits.conf")
+    if _LIBC.mlockall(_LOCK_PAGES_AS_USED):
+        warnings.append("memory is not locked: allow memlock unlimited in limits.conf")
+    return warnings

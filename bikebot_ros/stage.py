@@ -1,0 +1,65 @@
+"""What the simulator and the bag player share: a cast of nodes, and the clock that they follow."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from bikebot_core.errors import BikebotError
+from bikebot_core.parameters import Config
+from bikebot_core.records import DriveCommand, Parameters, Record
+from bikebot_ros import graph
+from bikebot_ros.barrier import Briefing, Conductor
+from bikebot_ros.endpoint import Endpoint
+from bikebot_ros.wire import qos
+
+_CLOCK_PERIOD_MS = 10
+
+
+class Stage:
+    """A conductor's node. In lockstep, each millisecond is one `step` and then one `deliver`."""
+
+    def __init__(
+        self, node: Node, spec: graph.NodeSpec, conductor: Conductor, lockstep: bool
+    ) -> None:
+        self.endpoint = Endpoint(node, spec, lockstep)
+        self.conductor = conductor
+        self._spec, self._lockstep = spec, lockstep
+        self._namespace = node.get_namespace()
+        self._clock = node.create_publisher(Clock, "clock", qos(1)) if lockstep else None
+
+    def gather(
+        self,
+        cast: Sequence[graph.NodeSpec],
+        config: Config,
+        gone: Callable[[], Collection[str]] = tuple,
+    ) -> None:
+        """Wait for the cast. Refuses to share a namespace with another stack, such as a robot's."""
+        published = tuple({kind for node in (self._spec, *cast) for kind in node.outputs})
+        self.conductor.gather(cast, Briefing(config, self._lockstep, published), gone)
+        self.endpoint.await_readers(self.conductor.present)
+        if self.endpoint.wire.publisher_count(DriveCommand) > 1:
+            raise BikebotError(
+                f"another Bikebot runs in {self._namespace}: choose another namespace"
+            )
+        if self._lockstep:
+            self.conductor.deliver(0, [Parameters])  # the controller has published them by now
+
+    def step(self, millisecond: int, also: Collection[graph.NodeSpec] = ()) -> list[type]:
+        """Give the nodes that are due their turn, and return the kinds that they published."""
+        self.endpoint.clock.millisecond = millisecond
+        clock = self._clock
+        if clock and millisecond % _CLOCK_PERIOD_MS == 0 and clock.get_subscription_count():
+            message = Clock()
+            message.clock.sec, message.clock.nanosec = divmod(millisecond * 10**6, 10**9)
+            clock.publish(message)
+        return self.conductor.step(millisecond, also)
+
+    def deliver(self, millisecond: int, records: Iterable[Record], said: Sequence[type]) -> None:
+        """Publish records, and have them arrive at this millisecond with what the nodes said."""
+        kinds = [*said, *self.endpoint.publish(records)]
+        # As in one process: the sensors, the operator, each control node, and the legs last.
+        self.conductor.deliver(millisecond, sorted(kinds, key=lambda kind: _SPEAKER.get(kind, -1)))
+
+
+_SPEAKER = {kind: turn for turn, node in enumerate(graph.CONTROL_NODES) for kind in node.outputs}

@@ -1,0 +1,69 @@
+"""The `player` node: feeds a bag's inputs to the control nodes, on the bag's own time."""
+
+from contextlib import closing
+
+from bikebot_core.errors import InputError
+from bikebot_core.records import BaseFeedback, ImuSample, Parameters, Record
+from bikebot_ros import process
+from bikebot_ros.barrier import Conductor
+from bikebot_ros.endpoint import ros_node
+from bikebot_ros.graph import NODES, PLAYER, REPLAY_NAMESPACE
+from bikebot_ros.loops import Pacer
+from bikebot_ros.options import Options
+from bikebot_ros.ros_parameters import starting_config
+from bikebot_ros.stage import Stage
+from bikebot_tools.bags.reader import Bag
+from bikebot_tools.bags.recorded_config import parse_parameters, recorded_config
+
+
+class _Playback:
+    """Gives the nodes their turns up to each record's millisecond, as `bikebot replay` does."""
+
+    def __init__(self, stage: Stage, rate: float) -> None:
+        self._stage, self._pacer = stage, Pacer(rate)
+        self._said: list[type] = []
+        self.arriving: list[Record] = []
+        self.millisecond = 0
+
+    def run_until(self, millisecond: int) -> None:
+        while self.millisecond < millisecond and not process.STOP.is_set():
+            self._pacer.wait()
+            self._stage.deliver(self.millisecond, self.arriving, self._said)
+            self.arriving, self._said = [], self._stage.step(self.millisecond)
+            self.millisecond += 1
+
+
+def main(options: Options) -> None:
+    """Play the bag once, with its own parameters under the `--config` files."""
+    if not (options.bag and options.conductor):
+        raise InputError("use replay.launch.py, which gives --bag, --conductor and the cast")
+    bag = Bag(options.bag)
+    if not (bag.has(ImuSample) and bag.has(BaseFeedback)):
+        raise InputError(f"{options.bag}: no IMU or no base feedback; try `bikebot replay`")
+    with (
+        ros_node(PLAYER, options.ros_arguments) as node,
+        closing(Conductor(options.conductor)) as conductor,
+    ):
+        # The drivers refuse to start in this namespace, so no actuator can be listening.
+        if not node.get_namespace().endswith(f"/{REPLAY_NAMESPACE}"):
+            raise InputError(f"the player's namespace must end in /{REPLAY_NAMESPACE}")
+        config = starting_config(node, options.config, recorded_config(bag))
+        stage = Stage(node, PLAYER, conductor, lockstep=True)
+        process.stop_on_signals()
+        stage.gather([NODES[name] for name in options.cast], config)
+        playback = _Playback(stage, options.rate)
+        for time, record in bag.records(frozenset(PLAYER.outputs)):
+            playback.run_until(round(time * 1000))
+            if process.STOP.is_set():
+                return
+            if isinstance(record, Parameters):
+                changed = starting_config(node, options.config, parse_parameters(bag, record))
+                if changed == config:
+                    continue
+                config, record = changed, record._replace(json=changed.model_dump_json())
+            playback.arriving.append(record)
+        playback.run_until(playback.millisecond + 1)
+        conductor.flush(playback.millisecond)
+        for warning in bag.warnings:
+            node.get_logger().warning(warning)
+        node.get_logger().info(f"played {playback.millisecond / 1000:.1f} s")

@@ -1,0 +1,64 @@
+"""The `simulator` node, as the launch files start it."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+
+from bikebot_core.errors import InputError
+from bikebot_core.files.config import write_overlay
+from bikebot_core.parameters import Config
+from bikebot_ros import process
+from bikebot_ros.barrier import Conductor
+from bikebot_ros.endpoint import ros_node
+from bikebot_ros.graph import NODES, SIMULATOR
+from bikebot_ros.options import Options
+from bikebot_ros.ros_parameters import starting_config
+from bikebot_ros.stage import Stage
+from bikebot_sim.emulators.rig import Rig
+from bikebot_sim.manual import ManualWorld
+from bikebot_sim.scenario_files import load_scenario
+from bikebot_sim.scoring import summarise
+from bikebot_sim.trial import configure
+from bikebot_sim.world import World
+from bikebot_tools.nodes.ride import Ride
+
+
+def _write_ports(file: Path, config: Config) -> None:
+    """Written under another name first, so that whoever waits for it never reads half."""
+    draft = file.with_name(f".{file.name}.draft")
+    write_overlay(draft, config.model_dump(mode="json"))
+    draft.replace(file)
+
+
+def main(options: Options) -> None:
+    """Ride a scenario with the cast or, given `--ports`, stand in for the robot until stopped."""
+    if not (options.conductor or options.ports):
+        raise InputError("use sim.launch.py, or give --ports FILE to stand in for the robot")
+    if options.ports and Path(options.ports).exists():
+        raise InputError(f"{options.ports}: it exists, and nothing is overwritten")
+    scenario = load_scenario(options.scenario)
+    real_time = options.real_time or bool(options.ports)
+    with (
+        ros_node(SIMULATOR, options.ros_arguments) as node,
+        closing(Conductor(options.conductor)) as conductor,
+    ):
+        config = configure(scenario, starting_config(node, options.config))
+        world = (ManualWorld if options.manual or options.ports else World)(
+            scenario, config, options.seed
+        )
+        with closing(Rig(config)) as rig:
+            ride, stage = Ride(world, rig), Stage(node, SIMULATOR, conductor, not real_time)
+            process.end_full_collections()
+            process.stop_on_signals()
+            if options.ports:
+                _write_ports(Path(options.ports), rig.config)
+            else:
+                with ride.waiting():
+                    stage.gather([NODES[name] for name in options.cast], rig.config)
+            node.get_logger().info("riding")
+            if real_time:
+                ride.in_real_time(stage)
+            else:
+                ride.in_lockstep(stage, options.rate)
+        if world.done:
+            node.get_logger().info(f"result: {json.dumps(summarise([world.result()]))}")
