@@ -34,6 +34,9 @@ from bikebot_core.records import (
 
 _LIFT_OFF_SHARE = 0.75  # of the target speed
 _OVERRUN = 2.2 * PERIOD
+_GENTLE = frozenset(
+    {"pose_lost", "battery_low", "can_silent", "actuator_fault"}
+)  # need no hard stop
 _SENSORS = (ImuSample, BaseFeedback)
 
 
@@ -84,6 +87,7 @@ class BalanceController:
             faults=faults,
             estop_pressed=self._watchdogs.estop_pressed,
             speed=state.speed,
+            travelled=self._estimator.position.travelled,
             roll=state.roll,
             on_legs=phases == (Phase.STANDING, Phase.STANDING),
             up_to_speed=state.speed > _LIFT_OFF_SHARE * point.speed_limit,
@@ -98,7 +102,8 @@ class BalanceController:
             path_curvature=point.curvature,
             target_speed=point.speed_limit,
         )
-        terms = self._drive(state, point, Phase.STANDING in phases)
+        emergency = not _GENTLE.issuperset(fault.partition(":")[0] for fault in status.latched)
+        terms = self._drive(state, point, Phase.STANDING in phases, emergency)
         return [self._command, state, status, *terms]
 
     def _take(self, now: float, record: Record) -> Action | None:
@@ -142,7 +147,9 @@ class BalanceController:
         self._pilot.gains = gains_of(config.control)
         self._guidance.config = config
 
-    def _drive(self, state: RideState, point: PathPoint, on_legs: bool) -> list[Record]:
+    def _drive(
+        self, state: RideState, point: PathPoint, on_legs: bool, emergency: bool
+    ) -> list[Record]:
         """Set the command for this mode, and return the law's terms if it ran."""
         pilot, launching = self._pilot, self._supervisor.launching
         if state.mode is Mode.DISARMED or self._command.mode is DriveMode.COAST:
@@ -151,19 +158,18 @@ class BalanceController:
             return []
         if state.mode is Mode.RIDING or launching:
             if launching or self._planned_speed > 0.0:
-                point = point._replace(speed_limit=max(self._planned_speed, launching * point[5]))
+                point = point._replace(speed_limit=self._planned_speed or point.speed_limit)
                 pilot.set_speed(point.speed_limit)
-            command, terms = pilot.ride(self._after_strike(state), point, on_legs)
+            command, terms = pilot.ride(state, point, on_legs)
         else:
-            command, terms = pilot.brake(state, point)
+            working = self._watchdogs.working_legs
+            only_leg = working[0] if len(working) == 1 else None
+            command, terms = pilot.stop(state, point, only_leg, emergency)
         if not math.isfinite(command.steer + command.speed):
             self._pilot = Pilot(self._config)
             command = DriveCommand(state.time, DriveMode.BRAKE, 0.0, 0.0)
         self._command = command
         return [terms]
-
-    def _after_strike(self, state: RideState) -> RideState:
-        return state
 
 
 def _compile(config: Config) -> None:

@@ -79,10 +79,12 @@ class Terms(NamedTuple):
     tracking_yaw_acceleration: float
     balance_yaw_acceleration: float
     speed_jerk: float
+    demanded_lean: float  # where (7) would settle if the equilibrium stood still
 
 
 @njit(cache=True)
-def _limit(value: float, bound: float) -> float:
+def limit(value: float, bound: float) -> float:
+    """The value, within ±bound."""
     return min(max(value, -bound), bound)
 
 
@@ -119,11 +121,11 @@ def eic_law(model: SingleTrack, gains: Gains, motion: Motion, reference: Referen
     speed = max(motion.speed, gains.speed_floor)
     yaw_rate = yaw_rate_of(model, speed, motion.steer, motion.lean)
     path_speed = max(speed - reference.speed_error, gains.speed_floor)
-    heading = cmath.exp(1j * _limit(reference.heading_error, _MAX_HEADING_ERROR))
+    heading = cmath.exp(1j * limit(reference.heading_error, _MAX_HEADING_ERROR))
     path_velocity, path_acceleration, _ = _path_motion(reference, path_speed, 0.0)
 
     a0, a1, a2 = gains.position_gain, gains.velocity_gain, gains.acceleration_gain
-    e0 = 1j * _limit(reference.lateral_error, _MAX_LATERAL_ERROR)
+    e0 = 1j * limit(reference.lateral_error, _MAX_LATERAL_ERROR)
     e1 = speed * heading - path_velocity
     e2 = (motion.acceleration + 1j * speed * yaw_rate) * heading - path_acceleration
     e3 = -a2 * e2 - a1 * e1 - a0 * e0
@@ -141,11 +143,11 @@ def eic_law(model: SingleTrack, gains: Gains, motion: Motion, reference: Referen
     b0, b1 = gains.lean_gain, gains.lean_rate_gain
     tightest = yaw_rate_of(model, speed, model.max_steer * (1 + gains.path_steer_share) / 2, 0.0)
     holdable = -equilibrium_lean(model, speed, tightest, 0.0)
-    demand = _limit(lean_acceleration + b1 * lean_rate + b0 * lean, b0 * holdable)
+    demand = limit(lean_acceleration + b1 * lean_rate + b0 * lean, b0 * holdable)
     wanted = demand - b1 * motion.lean_rate - b0 * motion.lean
     drift = lean_drift(model, motion.lean, speed, yaw_rate)
     balance = (wanted - drift) / lean_authority(model, motion.lean)
-    return Terms(lean, lean_rate, lean_acceleration, tracking, balance, speed_jerk)
+    return Terms(lean, lean_rate, lean_acceleration, tracking, balance, speed_jerk, demand / b0)
 
 
 @njit(cache=True)
@@ -154,9 +156,3 @@ def wanted_steer(model: SingleTrack, gains: Gains, motion: Motion, terms: Terms)
     speed = max(motion.speed, gains.speed_floor)
     yaw_rate = yaw_rate_of(model, speed, motion.steer, motion.lean)
     return steer_for(model, speed, yaw_rate + terms.balance_yaw_acceleration * PERIOD, motion.lean)
-
-
-@njit(cache=True)
-def reachable_steer(model: SingleTrack, steer: float, wanted: float) -> float:
-    """As near `wanted` as the angle and rate limits allow in one period."""
-    return _limit(steer + _limit(wanted - steer, model.max_steer_rate * PERIOD), model.max_steer)

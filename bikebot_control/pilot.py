@@ -6,16 +6,21 @@ from bikebot_control.eic import (
     Reference,
     eic_law,
     gains_of,
-    reachable_steer,
     wanted_steer,
 )
 from bikebot_control.path import PathPoint
+from bikebot_control.steering_guard import guarded_steer, reachable_steer
 from bikebot_core.frames import clamp
 from bikebot_core.parameters import Config
-from bikebot_core.records import ControlTerms, DriveCommand, DriveMode, RideState
+from bikebot_core.records import ControlTerms, DriveCommand, DriveMode, RideState, Side
 from bikebot_core.single_track import advance_lean, single_track, yaw_rate_of
 
 _MAX_STEERING_LEAD = 0.15  # rad ahead of a servo that is being held back
+_LEAST_SPEED_SHARE = 0.95
+_STOPPING_SHARE = 0.8  # of the drive's acceleration
+_TIP_ONTO_LEG = 0.1  # rad
+_TIPPED = 0.015  # rad
+_MAX_TIPPING = 0.6  # s
 _STEERING_SPEED = 0.4  # m/s: on its legs and slower than this, the bike steers straight
 
 
@@ -26,7 +31,9 @@ class Pilot:
         self._robot = config.robot
         self._model = single_track(config.robot)
         self.gains = gains_of(config.control)
-        self._steer = self._speed = self._acceleration = 0.0
+        # This lead already gives full torque. More would only spin the tyre and lose its grip.
+        self._max_speed_lead = 0.2 + self._robot.max_acceleration * self._robot.drive_lag
+        self._steer = self._speed = self._acceleration = self._tipping_for = 0.0
 
     def set_speed(self, speed: float) -> None:
         """Move the drive's set-point at once, as a plan or a launch does."""
@@ -42,20 +49,37 @@ class Pilot:
         self, state: RideState, point: PathPoint, on_legs: bool
     ) -> tuple[DriveCommand, ControlTerms]:
         """One step of the law."""
+        self._tipping_for = 0.0
         terms = self._step_steering(state, point, on_legs)
         limit = self._robot.max_acceleration
         self._acceleration = clamp(self._acceleration + terms.speed_jerk * PERIOD, -limit, limit)
         speed = self._speed + self._acceleration * PERIOD
-        self._speed = clamp(speed, self.gains.speed_floor, self._robot.max_speed)
+        # Far off the path the law would slow the bike until steering could not balance it.
+        slowest = min(self._speed, _LEAST_SPEED_SHARE * point.speed_limit)
+        self._speed = clamp(speed, max(slowest, self.gains.speed_floor), self._robot.max_speed)
         if self._speed != speed:
             self._acceleration = 0.0
-        return DriveCommand(state.time, DriveMode.DRIVE, self._steer, self._speed), terms
+        speed = min(self._speed, max(state.speed, 0.0) + self._max_speed_lead)
+        return DriveCommand(state.time, DriveMode.DRIVE, self._steer, speed), terms
 
-    def brake(self, state: RideState, point: PathPoint) -> tuple[DriveCommand, ControlTerms]:
-        """Stop the wheel, and balance by steering for as long as that works."""
-        self.set_speed(0.0)
-        terms = self._step_steering(state, point._replace(speed_limit=0.0), on_legs=True)
-        return DriveCommand(state.time, DriveMode.BRAKE, self._steer, 0.0), terms
+    def stop(
+        self, state: RideState, point: PathPoint, only_leg: Side | None, emergency: bool
+    ) -> tuple[DriveCommand, ControlTerms]:
+        """Come to rest, balancing by steering while that works.
+
+        Except in an emergency the wheel is slowed gently, since a locked tyre has no side grip.
+        A bike with one leg first tips itself onto that leg.
+        """
+        tipped = True
+        if only_leg is not None:
+            self._tipping_for += PERIOD
+            tipped = -only_leg.sign * state.lean > _TIPPED or self._tipping_for > _MAX_TIPPING
+            state = state._replace(lean=state.lean + only_leg.sign * _TIP_ONTO_LEG)
+        slowing = _STOPPING_SHARE * self._robot.max_acceleration * PERIOD if tipped else 0.0
+        self.set_speed(0.0 if emergency else min(self._speed, state.speed + 0.1) - slowing)
+        terms = self._step_steering(state, point._replace(speed_limit=self._speed), on_legs=True)
+        mode = DriveMode.DRIVE if self._speed > 0.0 else DriveMode.BRAKE
+        return DriveCommand(state.time, mode, self._steer, self._speed), terms
 
     def _step_steering(self, state: RideState, point: PathPoint, on_legs: bool) -> ControlTerms:
         model = self._model
@@ -76,7 +100,8 @@ class Pilot:
         )
         terms = eic_law(model, self.gains, motion, reference)
         wanted = wanted_steer(model, self.gains, motion, terms)
+        guarded = guarded_steer(model, self.gains, motion, terms.demanded_lean, wanted)
         if not state.attitude_valid or (on_legs and state.speed < _STEERING_SPEED):
-            wanted = 0.0
-        self._steer = reachable_steer(model, steer, wanted)
-        return ControlTerms(state.time, *terms, saturated=abs(self._steer - wanted) > 1e-9)
+            guarded = 0.0
+        self._steer = reachable_steer(model, steer, guarded)
+        return ControlTerms(state.time, *terms[:6], saturated=abs(self._steer - wanted) > 1e-9)

@@ -15,9 +15,7 @@ from bikebot_core.records import Action, Mode, Status
 
 _AT_REST = 0.05  # m/s
 _HAND_LAUNCH_SPEED = 0.25  # m/s
-_LAUNCH_TIME = 3.0  # s
-_STALLED = 0.1  # m/s
-_STALL_OVER = 0.18  # m/s: a bike rocking against a step has not got going again
+_PROGRESS = 0.12  # m: a bike that gains less in `blocked_time` is blocked
 
 
 class Situation(NamedTuple):
@@ -26,6 +24,7 @@ class Situation(NamedTuple):
     faults: Mapping[str, float]  # what is wrong, and for how many seconds
     estop_pressed: bool
     speed: float  # m/s
+    travelled: float  # m
     roll: float  # rad
     on_legs: bool  # both feet carry the bike
     up_to_speed: bool  # fast enough to lift the feet
@@ -38,19 +37,17 @@ class Supervisor:
         self.safety = safety
         self.mode = Mode.DISARMED
         self._latched: list[str] = []
-        self._launched_at: float | None = None
-        self._stalled_at: float | None = None
-
-    @property
-    def launching(self) -> bool:
-        """Whether the bike is gathering speed, still on its legs."""
-        return self._launched_at is not None
+        self._milestone = 0.0, 0.0  # when the bike last made progress, and how far it had come
+        self.launching = False  # gathering speed, still on the legs
 
     def step(self, now: float, situation: Situation, actions: Sequence[Action]) -> Status:
         """Apply the requests, then the faults, so that a fault or an e-stop always wins."""
         estop = situation.estop_pressed or Action.ESTOP in actions
+        moving_on = situation.travelled > self._milestone[1] + _PROGRESS
+        if moving_on or not (self.launching or self.mode is Mode.RIDING):
+            self._milestone = now, situation.travelled
         for action in actions:
-            self._obey(now, action, situation)
+            self._obey(action, situation)
         self._progress(now, situation)
         if estop:
             self._latch("estop")
@@ -74,14 +71,14 @@ class Supervisor:
             blockers.append(f"the bike leans {math.degrees(situation.roll):.0f}°")
         return tuple(blockers)
 
-    def _obey(self, now: float, action: Action, situation: Situation) -> None:
+    def _obey(self, action: Action, situation: Situation) -> None:
         # A speed that is no longer measured must not lock the operator out.
         at_rest = abs(situation.speed) < _AT_REST or "base_silent" in self._latched
         match action, self.mode:
             case Action.ARM, Mode.DISARMED if not self._blockers(situation):
                 self._enter(Mode.RIDING if situation.speed > _HAND_LAUNCH_SPEED else Mode.STANDING)
             case Action.START, Mode.STANDING if situation.on_legs and not situation.faults:
-                self._launched_at = now if self._launched_at is None else self._launched_at
+                self.launching = True
             case Action.STOP, _ if self.mode is Mode.RIDING or self.launching:
                 self._enter(Mode.STOPPING)
             case Action.RESET, Mode.DISARMED if not situation.estop_pressed:
@@ -93,20 +90,12 @@ class Supervisor:
                 self._enter(Mode.DISARMED)
 
     def _progress(self, now: float, situation: Situation) -> None:
-        if self._launched_at is not None:
-            if situation.up_to_speed:
-                self._enter(Mode.RIDING)
-            elif now - self._launched_at > _LAUNCH_TIME:
-                self._latch("blocked")
+        if now - self._milestone[0] >= self.safety.blocked_time:
+            self._latch("blocked")
+        elif self.launching and situation.up_to_speed:
+            self._enter(Mode.RIDING)
         elif self.mode is Mode.STOPPING and abs(situation.speed) < _AT_REST:
             self._enter(Mode.STANDING)
-        elif self.mode is Mode.RIDING:
-            if situation.speed > _STALL_OVER:
-                self._stalled_at = None
-            elif situation.speed < _STALLED and self._stalled_at is None:
-                self._stalled_at = now
-            if self._stalled_at is not None and now - self._stalled_at >= self.safety.blocked_time:
-                self._latch("blocked")
 
     def _latch(self, fault: str) -> None:
         if fault not in self._latched:
@@ -116,4 +105,4 @@ class Supervisor:
 
     def _enter(self, mode: Mode) -> None:
         self.mode = mode
-        self._launched_at = self._stalled_at = None
+        self.launching = False

@@ -16,6 +16,7 @@ from bikebot_core.records import (
     LegState,
     PoseSample,
     Record,
+    Side,
 )
 
 _MAX_RATE = 20.0  # rad/s: no bike turns this fast, even on impact
@@ -23,6 +24,7 @@ _MAX_RATE_JUMP = 6.0  # rad/s between samples
 _MAX_ACCELERATION = 400.0  # m/s^2
 _GOOD_SAMPLES_AFTER_GARBAGE = 2  # one plausible sample may be luck
 _STEERING_MUST_MOVE = 0.03  # rad from its command
+_MOVING = 0.1  # m/s
 _NODES = {Heartbeat: "impact_estimator", LegCommand: "impulse_planner", LegState: "leg_controller"}
 _BATTERY_SAG = 1.0  # s that the voltage may dip under load
 
@@ -37,7 +39,7 @@ class Watchdogs:
         # Each input's last sound arrival, and the name that its loss would get.
         self._names = {"imu": "imu_silent", "base": "base_silent"}
         self._names |= {"pose": "pose_lost"} if self._uses_pose else {}
-        self._names |= {node: "node_killed" for node in _NODES.values()}
+        self._names |= dict.fromkeys(_NODES.values(), "node_killed")
         self._heard_at = dict.fromkeys(self._names, -math.inf)
         self._imu: ImuSample | None = None
         self._distrust = 0
@@ -68,6 +70,12 @@ class Watchdogs:
             if records:
                 self._heard_at[name] = now
         return sound
+
+    @property
+    def working_legs(self) -> list[Side]:
+        """The legs that no fault names."""
+        named = {fault.partition(": ")[2].partition(",")[0] for fault in self._leg_faults}
+        return [side for side in Side if side.name.lower() not in named]
 
     def faults(self, now: float) -> dict[str, float]:
         """Everything that is wrong now, with how long it has been so, in seconds."""
@@ -112,8 +120,8 @@ class Watchdogs:
         if not (abs(feedback.steer) < 1.5 and abs(feedback.steer_rate) + abs(feedback.speed) < 100):
             self._names["base"] = "base_garbage"
             return False
-        # Encoders rightly repeat themselves at rest, but not while the steering is being driven.
-        driven = command.mode is DriveMode.DRIVE and command.speed > 0.0
+        # Encoders rightly repeat themselves, but not on a moving bike that is being steered.
+        driven = command.mode is DriveMode.DRIVE and feedback.speed > _MOVING
         must_move = driven and abs(command.steer - feedback.steer) > _STEERING_MUST_MOVE
         frozen = bool(last and must_move and feedback[1:4] == last[1:4])
         self._names["base"] = "base_frozen" if frozen else "base_silent"

@@ -62,6 +62,7 @@ class Posture(IntEnum):
     STOWED = 1
     READY = 2
     STANDING = 3
+    HEAVING = 4  # standing, and pushing the bike up and over a step
 
 
 class Phase(IntEnum):
@@ -256,6 +257,8 @@ class LegCommand(NamedTuple):
     time: float
     posture: Posture
     speed: float  # m/s, set-point for the drive; 0 leaves the speed to the controller
+    revises_strike: bool = False  # the strike under way is to give `impulse` from now on
+    impulse: float = 0.0  # N m s; 0 ends the strike
 
 
 class StrikePlan(NamedTuple):
@@ -270,6 +273,7 @@ class StrikePlan(NamedTuple):
     lean_rate_before: float  # rad/s
     minimum_torque: float  # N m, the least that lets steering recover
     iterations: int  # of the SQP; 0 for the closed form
+    inward_share: float = 0.0  # sideways force per vertical force, which spares the tyres' grip
 
     @property
     def side(self) -> Side:

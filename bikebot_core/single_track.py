@@ -108,6 +108,14 @@ def advance_lean(
     return lean + (lean_rate + change / 2) * duration, lean_rate + change
 
 
+@njit(cache=True)
+def holding_gain(model: SingleTrack, speed: float) -> float:
+    """β (b + v/k₁) ψ̇ / (k₁ tan δ): steering held at δ keeps ξ steady at −this × tan δ."""
+    k = model.fall_rate
+    return model.coupling * (model.arm + speed / k) * speed * model.curvature_gain / k
+
+
+@njit(cache=True)
 def unstable_mode(
     model: SingleTrack, lean: float, lean_rate: float, speed: float, steer: float
 ) -> float:
@@ -129,8 +137,7 @@ def steering_reach(model: SingleTrack, speed: float, steer: float) -> SteeringRe
 
     With no lag and no rate limit, the bounds are ±ξ_max = ±β (b + v/k₁) ψ̇_max / k₁.
     """
-    k, speed = model.fall_rate, max(speed, 0.0)
-    per_tangent = model.coupling * (model.arm + speed / k) * speed * model.curvature_gain / k
+    k, per_tangent = model.fall_rate, holding_gain(model, max(speed, 0.0))
     held = -per_tangent * math.tan(steer)
 
     def gained_by_steering_to(stop: float) -> float:

@@ -14,8 +14,9 @@ from bikebot_legs.kinematics import LegKinematics, ground_force, joint_torque
 
 TICK = 0.001  # s
 _APPROACH_RATE = 40.0  # 1/s: slows the target as it arrives, so that the foot does not overshoot
+_CARRY_SHARE = 0.5  # of the swing speed: legs thrown about unload the tyres
 _SWEEP_HEIGHT = 0.04  # m above the ground, from where the foot moves back with it
-_STRIDE = 0.18  # m ahead of or behind the hip
+STRIDE = 0.18  # m ahead of or behind the hip
 _TOUCH_FORCE = 20.0  # N
 _TOUCH_SPEED_SHARE = 0.35  # of the commanded descent: slower than this, the foot is being stopped
 _SPIN_UP = 0.025  # s in which joint torque goes into the leg's own inertia
@@ -23,6 +24,7 @@ _MAX_DESCENT = 0.4  # s
 _FOOT_STIFFNESS = 500.0  # N/m, holding a standing foot in place
 _FOOT_DAMPING = 12.0  # N s/m
 _MAX_GRIP = 70.0  # N
+_MAX_PRESS_SPEED = 0.8  # m/s
 _SLIP_DAMPING = 120.0  # N s/m, on a foot that loses the ground
 _PRESS_DAMPING = (0.05, 0.05, 0.05)  # N m s/rad
 
@@ -47,6 +49,15 @@ class Foot(NamedTuple):
     gravity_torque: Vector
 
 
+class Push(NamedTuple):
+    """The force wanted from the ground. The shares are of its vertical part."""
+
+    force: float  # N, vertical
+    inward_share: float
+    forward_share: float
+    max_torque: float  # N m at any joint
+
+
 class Leg:
     """Call `measure`, then one motion, each tick."""
 
@@ -59,6 +70,7 @@ class Leg:
         self.command = self._off = JointCommand(side, False, ZERO, ZERO, ZERO, ZERO, ZERO)
         self._target = ZERO  # body frame in the air, level frame from the descent on
         self._descended_for = 0.0
+        self.landing_speed = 0.0
         self.settled = False  # stowed and still, so that nothing needs computing
 
     def measure(self, trunk: Trunk) -> Foot:
@@ -103,7 +115,7 @@ class Leg:
         if distance < 1e-4:
             self._target = goal
         else:
-            share = min(_APPROACH_RATE, self.legs.swing_speed / distance) * TICK
+            share = min(_APPROACH_RATE, _CARRY_SHARE * self.legs.swing_speed / distance) * TICK
             x, y, z = self._target
             # Rising first keeps a foot that has just pressed from dragging.
             rise = min(2 * share, 1.0) if goal[2] > z else share
@@ -139,12 +151,14 @@ class Leg:
         self._descended_for += TICK
         x, y, z = self._target
         height = z - trunk.ground_height - legs.foot_radius
-        speed = clamp(_APPROACH_RATE * height, legs.touchdown_speed, legs.swing_speed)
+        # Slow where the ground is expected, and faster both above that and on finding none.
+        speed = clamp(_APPROACH_RATE * abs(height), legs.touchdown_speed, legs.swing_speed)
+        self.landing_speed = speed
         share = _APPROACH_RATE * TICK
         if height > _SWEEP_HEIGHT:
             x += clamp((legs.hip[0] + lead - x) * share, -speed * TICK, speed * TICK)
         else:
-            x = self._swept(x, trunk)
+            x = legs.hip[0] + clamp(x - legs.hip[0] - trunk.speed * TICK, -STRIDE, STRIDE)
         self._target = x, y + (self.side.sign * offset - y) * share, z - speed * TICK
         self._track(rotate_back(trunk.rotation, self._target), foot)
 
@@ -157,26 +171,21 @@ class Leg:
         out_of_reach = self.kinematics.at_limit(self.joints.position)
         return False if out_of_reach or self._descended_for > _MAX_DESCENT else None
 
-    def _swept(self, x: float, trunk: Trunk) -> float:
-        hip = self.legs.hip[0]
-        return clamp(x - trunk.speed * TICK, hip - _STRIDE, hip + _STRIDE)
-
-    def press(
-        self, phase: Phase, trunk: Trunk, foot: Foot, force: float, max_torque: float
-    ) -> float:
-        """Press straight down with up to `force` newtons, by (20). Returns the force asked for."""
+    def press(self, phase: Phase, trunk: Trunk, foot: Foot, push: Push) -> float:
+        """Press on the ground, by (20). Returns the vertical force that the joints can give."""
         self.phase = phase
-        x, y, z = self._target
-        self._target = self._swept(x, trunk), y, z
-        ground_speed = -trunk.speed if self._target[0] != x else 0.0
-        # The ground's friction answers the force with which the leg holds its foot in place.
-        grip = (
-            _grip(foot.position[0] - x, foot.velocity[0] - ground_speed),
-            _grip(foot.position[1] - y, foot.velocity[1]),
-        )
-        plunge = max(-foot.velocity[2] - self.legs.touchdown_speed, 0.0)
+        force, inward_share, forward_share, max_torque = push
+        # Fore and aft the foot goes with the ground, and is dragged only at the end of its stride.
+        ahead = foot.position[0] - self.legs.hip[0]
+        overreach = ahead - clamp(ahead, -STRIDE, STRIDE)
+        forward = _grip(overreach, foot.velocity[0] + (0.0 if overreach else trunk.speed))
+        sideways = _grip(foot.position[1] - self._target[1], foot.velocity[1])
+        plunge = max(-foot.velocity[2] - _MAX_PRESS_SPEED, 0.0)
         force = clamp(force, 0.0, self.legs.max_force) - _SLIP_DAMPING * plunge
-        torque = joint_torque(foot.jacobian, rotate_back(trunk.rotation, (*grip, force)))
+        forward += forward_share * force
+        sideways -= self.side.sign * inward_share * force
+        wanted = rotate_back(trunk.rotation, (forward, sideways, force))
+        torque = joint_torque(foot.jacobian, wanted)
         scale = min(
             (max_torque - math.copysign(1.0, needed) * held) / abs(needed) if needed else 1.0
             for needed, held in zip(torque, foot.gravity_torque, strict=True)

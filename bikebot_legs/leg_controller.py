@@ -72,8 +72,10 @@ class LegController:
                 self._state, self._state_at = record, now
             case LegCommand():
                 self._commanded, self._command_at = record.posture, now
+                if self._strike and record.revises_strike and math.isfinite(record.impulse):
+                    self._strike.revise(record.impulse)
             case StrikePlan() if math.isfinite(sum(record)) and record.duration > 0.0:
-                self._strike = Strike(record._replace(duration=min(record.duration, 2.0)))
+                self._strike = Strike(record)
             case Parameters():
                 config = Config.model_validate_json(record.json)
                 if self._state.mode is Mode.DISARMED and config != self._config:
@@ -120,11 +122,11 @@ class LegController:
                 feet[leg] = leg.measure(trunk)
             elif posture is Posture.OFF or not self._health.only_silent(now, leg):
                 leg.switch_off()
-        if posture is Posture.STANDING:
+        if posture >= Posture.STANDING:
             self._strike = None
             state = self._state
             lean = (trunk.roll - state.roll + state.lean, state.lean_rate) if measured else None
-            self._stance.step(feet, trunk, lean)
+            self._stance.step(feet, trunk, lean, heave=posture is Posture.HEAVING)
         else:
             self._ride(feet, trunk, posture)
         for leg in feet:
@@ -167,6 +169,6 @@ class LegController:
             torque=left.joints.torque + right.joints.torque,
             left_force=tuple(forces[0]),
             right_force=tuple(forces[1]),
-            pending_impulse=strike.plan.side.sign * max(strike.remaining, 0.0) if strike else 0.0,
+            pending_impulse=strike.plan.side.sign * max(strike.remaining, 1e-6) if strike else 0.0,
             faults=faults,
         )

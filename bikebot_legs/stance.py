@@ -5,39 +5,67 @@ from collections.abc import Mapping
 
 from bikebot_core.parameters.robot import Legs
 from bikebot_core.records import Phase, Side
-from bikebot_legs.leg import TICK, Foot, Leg, Trunk
+from bikebot_legs.leg import STRIDE, TICK, Foot, Leg, Push, Trunk
 
 _HEAT_TIME = 2.0  # s over which a joint's torque must average below its continuous rating
 _ONE_LEG_LEAN = math.radians(4)  # toward the only leg that works, since a foot cannot pull
+_ONE_LEG_PRELOAD = 2.0  # N
+_INWARD_SHARE = 0.3  # a leg pushes with least torque along its own line
+_STEP_TIME = 0.12  # s
+_HEAVE_FORCE = 55.0  # N on each foot: about half the bike's weight between them
+_HEAVE_SHARE = 0.45  # forward, within the friction of a poor surface
+_HEAVE_LEAN = math.radians(5)
+_HEAVE_ROOM = 0.4  # of the stride: a foot further back than this steps before it heaves
 _BRAKING_TIME = 0.12  # s: the foot lands this far ahead, in time, of a moving bike
 
 
 class Stance:
-    """Regulates the lean with the feet that work."""
+    """Regulates the lean with the feet that work, and steps when one is left behind."""
 
     def __init__(self) -> None:
         self._mean_square_torque = [0.0, 0.0]
+        self._lifted_for = [0.0, 0.0]
 
     def step(
-        self, feet: Mapping[Leg, Foot], trunk: Trunk, lean: tuple[float, float] | None
+        self, feet: Mapping[Leg, Foot], trunk: Trunk, lean: tuple[float, float] | None, heave: bool
     ) -> None:
         """Command each leg. With no measured `lean` and rate, the feet themselves tell them."""
         angle, rate = lean or _lean_from_feet(feet)
-        if len(feet) == 1:
+        alone = len(feet) == 1
+        if alone:
             angle += next(iter(feet)).side.sign * _ONE_LEG_LEAN
+        planted = sum(leg.phase is Phase.STANDING for leg in feet) == 2
         for leg, foot in feet.items():
             legs = leg.legs
-            if leg.phase is not Phase.STANDING or leg.kinematics.at_limit(leg.joints.position):
-                if leg.phase is Phase.STANDING:  # the ground has gone; take a new step
-                    leg.hover(trunk, foot, 0.0)
-                    continue
-                lead = _BRAKING_TIME * trunk.speed
-                touched = leg.descend(trunk, foot, lead, leg.offset(trunk))
-                if not touched:
-                    continue
             righting = -leg.side.sign * (legs.stance_stiffness * angle + legs.stance_damping * rate)
-            force = legs.stance_preload + max(righting, 0.0) / max(abs(foot.position[1]), 0.1)
-            leg.press(Phase.STANDING, trunk, foot, force, self._torque_limit(leg, legs))
+            left_behind = (
+                foot.position[0] - legs.hip[0] < -(_HEAVE_ROOM if heave else 0.95) * STRIDE
+            )
+            may_step = planted and righting < 0.0 and lean is not None and trunk.speed > -0.05
+            if leg.phase is Phase.STANDING and (
+                (left_behind and may_step and not (heave and trunk.speed > 0.1))
+                or leg.kinematics.at_limit(leg.joints.position)
+            ):
+                self._lifted_for[leg.side], planted = TICK, False
+            if not self._plant(leg, trunk, foot):
+                continue
+            force = max(righting, 0.0) / max(abs(foot.position[1]), 0.1)
+            heaving = heave and planted and abs(angle) < _HEAVE_LEAN
+            force += _HEAVE_FORCE if heaving else _ONE_LEG_PRELOAD if alone else legs.stance_preload
+            push = Push(force, _INWARD_SHARE, _HEAVE_SHARE * heaving, self._torque_limit(leg, legs))
+            leg.press(Phase.STANDING, trunk, foot, push)
+
+    def _plant(self, leg: Leg, trunk: Trunk, foot: Foot) -> bool:
+        """Bring the foot to the ground, after finishing any step. True once it is there."""
+        lead = max(_BRAKING_TIME * trunk.speed, 0.0)
+        if 0.0 < self._lifted_for[leg.side] < _STEP_TIME:
+            self._lifted_for[leg.side] += TICK
+            leg.hover(trunk, foot, STRIDE / 2)
+            return False
+        self._lifted_for[leg.side] = 0.0
+        if leg.phase is Phase.STANDING:
+            return True
+        return bool(leg.descend(trunk, foot, lead, leg.offset(trunk)))
 
     def _torque_limit(self, leg: Leg, legs: Legs) -> float:
         """Peak torque may catch the bike, but only the continuous torque may hold it."""

@@ -1,12 +1,19 @@
 """One strike: lower the foot, wait for touchdown, and deliver the planned impulse."""
 
 from bikebot_core.records import Phase, StrikePlan
-from bikebot_legs.leg import TICK, Foot, Leg, Trunk
+from bikebot_legs.leg import STRIDE, TICK, Foot, Leg, Push, Trunk
 
 # The landing itself gives an impulse: the leg's momentum, and its push until touchdown is noticed.
 _LANDING_MASS = 1.0  # kg
 _SWEEP_BEFORE_TOUCH = 0.03  # s
-_MAX_STRETCH = 1.3  # of the planned duration, when the joints cannot give the force
+_OVERTIME = 0.015  # s beyond the plan, when the joints cannot give the force
+_REVISED_TIME = 0.035  # s, so that the next revision finds the foot still down
+_FORCE_SHARE = 0.85
+# A foot that lands short of a block this high would put its knee into the block's face. It
+# reaches forward for the top instead, and gives up if it misses.
+_KNEE_HEIGHT = 0.105  # m
+_MISSED_BY = 0.02  # m
+_LONGEST = 2.0  # s
 
 
 def landing_lead(speed: float, duration: float) -> float:
@@ -20,25 +27,41 @@ class Strike:
     def __init__(self, plan: StrikePlan) -> None:
         self.plan = plan
         self.remaining = abs(plan.roll_torque) * plan.duration  # N m s
+        self._time_left = plan.duration
         self._pressed_for: float | None = None
+        self._revised = False
+
+    def revise(self, impulse: float) -> None:
+        """Give this much more, in N m s, instead of what was left."""
+        self.remaining, self._revised = impulse, True
+        self._time_left = max(self._time_left, _REVISED_TIME)
 
     def step(self, leg: Leg, trunk: Trunk, foot: Foot) -> bool:
         """Command the leg for one tick. False once the strike is over."""
         plan, arm = self.plan, max(abs(foot.position[1]), 0.1)
+        if self._revised and self.remaining <= 0.0:
+            return False
         if self._pressed_for is None:
             lead = landing_lead(trunk.speed, plan.duration)
+            if trunk.ground_height > _KNEE_HEIGHT:
+                lead = STRIDE
+                if foot.position[2] < trunk.ground_height - _MISSED_BY:
+                    return False
             touched = leg.descend(trunk, foot, lead, plan.foot_offset)
             if not touched:
                 return touched is None
             self._pressed_for = 0.0
-            self.remaining -= _LANDING_MASS * leg.legs.touchdown_speed * arm
-        time_left = plan.duration - self._pressed_for
-        overdue = self._pressed_for >= _MAX_STRETCH * plan.duration
-        spent = self.remaining <= 1e-6 and time_left < TICK / 2
-        if overdue or spent or leg.kinematics.at_limit(leg.joints.position):
+            self.remaining -= _LANDING_MASS * leg.landing_speed * arm
+        spent = self._time_left < TICK / 2 and self.remaining < 1e-6
+        overdue = self._time_left < -_OVERTIME or self._pressed_for > _LONGEST
+        if spent or overdue or leg.kinematics.at_limit(leg.joints.position):
             return False
-        force = max(self.remaining, 0.0) / (arm * max(time_left, TICK))
-        force = leg.press(Phase.STRIKING, trunk, foot, force, leg.legs.max_torque)
+        force = max(self.remaining, 0.0) / (arm * max(self._time_left, TICK))
+        if self._revised:
+            force = min(force, _FORCE_SHARE * leg.legs.max_force)
+        push = Push(force, plan.inward_share, 0.0, leg.legs.max_torque)
+        force = leg.press(Phase.STRIKING, trunk, foot, push)
         self.remaining -= force * arm * TICK
+        self._time_left -= TICK
         self._pressed_for += TICK
         return True

@@ -97,7 +97,10 @@ class Base:
         speed = command.speed if command.mode is DriveMode.DRIVE else 0.0
         speed = clamp(speed, -robot.max_speed, robot.max_speed)
         if self._slow_drive:
-            wheel_speed = self._qvel.item(6) * robot.wheel_radius
+            # The slower of rim and hub, so that spinning the tyre does not escape the cap.
+            east, north, _, _, pitch_rate, _, spin = self._qvel[:7].tolist()
+            hub_speed = math.hypot(east, north) + pitch_rate * robot.wheel_radius
+            wheel_speed = min(spin * robot.wheel_radius, hub_speed)
             speed = min(speed, self._slow_drive.cap(millisecond / 1000, wheel_speed, speed))
         self._ctrl[_STEERING] = _STEERING_STIFFNESS * self._steer
         self._ctrl[_DRIVE] = self._drive_gain * speed / robot.wheel_radius

@@ -14,6 +14,9 @@ _VELOCITY_GAIN = 12.0  # 1/s
 _TILT_BANDWIDTH = 0.5  # 1/s, once settled
 _SETTLING_BANDWIDTH = 3.0  # 1/s, at the start
 _SLIP = 0.04  # m/s: a larger difference is a tyre slipping, not a tilt error
+# The most, in m/s, that a tyre is believed over the accelerometer. An impact can clip the
+# accelerometer, which loses deceleration, so a slow wheel is believed more than a fast one.
+_SKID, _SPIN = 0.12, 0.05
 _MAX_GAP = 0.025  # s between samples that is still integrated
 
 
@@ -29,6 +32,7 @@ class AttitudeFilter:
         self.roll = self.pitch = self.turned = 0.0
         self.roll_rate = self.pitch_rate = self.yaw_rate = 0.0
         self.speed = 0.0
+        self.side_slip = 0.0  # m/s, of the tyres to the left
 
     def start(self, samples: list[ImuSample]) -> None:
         """Take the first attitude from gravity."""
@@ -72,9 +76,10 @@ class AttitudeFilter:
         self._velocity = velocity = self._velocity or [(wheel_speed or 0.0) + swing, sway]
         ahead = 0.0 if wheel_speed is None else wheel_speed + swing - velocity[0]
         aside = sway - velocity[1]
-        velocity[0] += _VELOCITY_GAIN * ahead * period
-        velocity[1] += _VELOCITY_GAIN * aside * period
+        velocity[0] += _VELOCITY_GAIN * clamp(ahead, -_SKID, _SPIN) * period
+        velocity[1] += _VELOCITY_GAIN * clamp(aside, -_SKID, _SKID) * period
         self.speed = velocity[0] - swing
+        self.side_slip = clamp(aside, -_SLIP, _SLIP) - aside
         if calm:
             self._age += period
             self._learn_tilt(ahead, aside, period)
@@ -97,7 +102,7 @@ class AttitudeFilter:
     def coast(self, roll: float, roll_rate: float, yaw_rate: float, speed: float) -> None:
         """Take the model's word while the IMU gives nothing."""
         self.roll, self.roll_rate, self.yaw_rate, self.speed = roll, roll_rate, yaw_rate, speed
-        self.pitch_rate = 0.0
+        self.pitch_rate = self.side_slip = 0.0
         self._time = self._velocity = None
 
     def settle_again(self) -> None:

@@ -73,7 +73,9 @@ class StateEstimator:
             self._follow_model(steer, steer_rate, wheel_speed, period, free)
         speed = attitude.speed
         lean = attitude.roll - balance.offset - balance.trail_gain * steer
+        # Sliding tyres let the frame spin. What counts is the rate left once they grip again.
         lean_rate = attitude.roll_rate - balance.trail_gain * steer_rate
+        lean_rate -= self._model.coupling * attitude.side_slip
 
         sensed = bool(measured.imu and measured.base)
         if sensed and free and calm and speed > _LEARNING_SPEED and abs(attitude.pitch) < _LEVEL:

@@ -20,6 +20,7 @@ class PositionFilter:
         self._poses = 0
         self._jumps = 0
         self.x = self.y = self.yaw = 0.0
+        self.travelled = 0.0  # m, forward
 
     def place(self, x: float, y: float, yaw: float) -> None:
         """Say where the bike is."""
@@ -27,6 +28,7 @@ class PositionFilter:
 
     def advance(self, distance: float, turn: float) -> None:
         """Roll along an arc."""
+        self.travelled += distance
         self.x += distance * math.cos(self.yaw + turn / 2)
         self.y += distance * math.sin(self.yaw + turn / 2)
         self.yaw = wrap_angle(self.yaw + turn)
@@ -46,6 +48,8 @@ class PositionFilter:
         self._jumps = 0
         self._poses += 1
         first = 1.0 / self._poses  # the first few are simply averaged
-        self.x += max(_POSITION_GAIN, first) * (x - self.x)
-        self.y += max(_POSITION_GAIN, first) * (y - self.y)
+        east, north = (max(_POSITION_GAIN, first) * gap for gap in (x - self.x, y - self.y))
+        self.x, self.y = self.x + east, self.y + north
+        if self._poses > 1:  # so a spinning wheel is not taken for progress
+            self.travelled += east * math.cos(yaw) + north * math.sin(yaw)
         self.yaw += max(_YAW_GAIN, first) * wrap_angle(yaw + yaw_rate * age - self.yaw)

@@ -28,9 +28,9 @@ class TerrainMemory:
         while len(rises) > 1 and rises[0][0] < foot - _BEHIND_FOOT:
             rises.popleft()
         height = self._foot_forward * slope
+        rear_rise = max(-self._wheelbase * slope, 0.0)
         for place, rise in rises:
             if place > foot + _AHEAD_OF_FOOT:
                 break
-            if rise > height:
-                height = rise
+            height = max(height, rise - rear_rise)
         return height

@@ -69,8 +69,9 @@ class ImpulsePlanner:
         state, decision = self._state._replace(time=now), Decision(Posture.STOWED)
         if state.mode is Mode.RIDING and math.isfinite(sum(state)):
             decision = self._strategy.decide(state, self._legs)
-        command = LegCommand(now, decision.posture, decision.speed)
-        return [decision.strike, command] if decision.strike else [command]
+        posture, speed, strike, impulse = decision
+        command = LegCommand(now, posture, speed, impulse is not None, impulse or 0.0)
+        return [strike, command] if strike else [command]
 
     def _configure(self, config: Config) -> None:
         if config.strategy == self._strategy.solver.config.strategy:

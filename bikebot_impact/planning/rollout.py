@@ -16,9 +16,9 @@ from bikebot_control.eic import (
     Reference,
     eic_law,
     gains_of,
-    reachable_steer,
     wanted_steer,
 )
+from bikebot_control.steering_guard import guarded_steer, reachable_steer
 from bikebot_core.parameters import Config
 from bikebot_core.records import RideState
 from bikebot_core.single_track import SingleTrack, advance_lean, single_track, yaw_rate_of
@@ -84,6 +84,7 @@ def _step(loop: Loop, point: Point, limited: bool) -> tuple[Point, tuple[float, 
     terms = eic_law(model, gains, motion, reference)
     next_steer = wanted_steer(model, gains, motion, terms)
     if limited:
+        next_steer = guarded_steer(model, gains, motion, terms.demanded_lean, next_steer)
         next_steer = reachable_steer(model, steer, next_steer)
     set_acceleration += terms.speed_jerk * PERIOD
     set_speed += set_acceleration * PERIOD

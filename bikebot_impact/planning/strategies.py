@@ -17,6 +17,7 @@ class Decision(NamedTuple):
     posture: Posture
     speed: float = 0.0  # m/s; 0 leaves the speed to the controller
     strike: StrikePlan | None = None
+    impulse: float | None = None  # N m s still wanted from the strike under way
 
 
 class Strategy(Protocol):

@@ -9,3 +9,4 @@ float64 lean_before  # rad, expected at touchdown
 float64 lean_rate_before  # rad/s
 float64 minimum_torque  # N m, the least that lets steering recover
 int32 iterations  # of the SQP; 0 for the closed form
+float64 inward_share  # sideways force per vertical force, which spares the tyres' grip

@@ -28,6 +28,9 @@ ConfigOption = Annotated[
     list[Path] | None,
     typer.Option("--config", metavar="FILE", help="Overlay parameters. Later files win."),
 ]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", min=1, help="Processes. Default: one for each core.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="A new or empty folder for the results.")
@@ -53,7 +56,9 @@ def claim_folder(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
-            raise InputError(f"{folder}: not empty, and nothing is overwritten; choose another --out")
+            raise InputError(
+                f"{folder}: not empty, and nothing is overwritten; choose another --out"
+            )
     except OSError as error:
         raise InputError(f"{folder}: cannot be the output folder: {error.strerror}") from None
     return folder

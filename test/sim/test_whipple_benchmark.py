@@ -42,7 +42,9 @@ def weave_eigenvalue(speed):
     return complex(fit[0], abs(fit[1]))
 
 
-@pytest.mark.parametrize(("speed", "published"), [(4, 0.41325 + 3.07911j), (5, -0.77534 + 4.46487j)])
+@pytest.mark.parametrize(
+    ("speed", "published"), [(4, 0.41325 + 3.07911j), (5, -0.77534 + 4.46487j)]
+)
 def test_the_weave_mode_matches_the_published_eigenvalue(speed, published):
     found = weave_eigenvalue(speed)
     print(f"{speed} m/s: {found:.3f}")
