@@ -1,0 +1,1 @@
+"""Fits the robot's parameters to recorded rides."""

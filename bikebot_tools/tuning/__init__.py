@@ -1,0 +1,1 @@
+"""Searches for gains and thresholds in closed loop."""
