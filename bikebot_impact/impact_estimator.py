@@ -1,8 +1,12 @@
 """The impact estimator: IMU samples in, a trigger and the post-impact velocities out."""
 
+import math
 from collections.abc import Sequence
 
-from bikebot_core.frames import GRAVITY, ImuMounting
+import numpy as np
+from pydantic import ValidationError
+
+from bikebot_core.errors import InputError
 from bikebot_core.parameters import Config
 from bikebot_core.records import (
     Heartbeat,
@@ -12,45 +16,79 @@ from bikebot_core.records import (
     Parameters,
     Record,
     RideState,
-    StrikePlan,
 )
+from bikebot_impact.velocity_model import VelocityModel
+from bikebot_impact.watch import ImpactWatch
+from bikebot_impact.window import is_usable, make_window
+
+_WARNING_TIME = 2.0  # s that a warning stays in the heartbeat
+_STALE_STATE = 0.2  # s
 
 
 class ImpactEstimator:
-    """Detects wheel impacts and estimates the velocities 50 ms after first contact."""
+    """Detects wheel impacts, and estimates the velocities 50 ms after first contact.
+
+    With IMU samples alone it only detects. Raises InputError when built if the configured model
+    is missing, damaged or mismatched.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._mounting = ImuMounting(config.robot.imu_mounting)
-        self._state = RideState(0.0)
-        self._quiet_until = -1.0
-        self._pending: tuple[float, RideState] | None = None
+        self._watch = ImpactWatch(config)
+        self._model = VelocityModel(config)
+        self._state_heard = -math.inf
+        self._warning, self._warned_at = "", -math.inf
 
     def step(self, now: float, inbox: Sequence[Record]) -> list[Record]:
         """Answer each state with a heartbeat, and each impact with a trigger and an estimate."""
-        out: list[Record] = []
+        published: list[Record] = []
+        watch = self._watch
         for record in inbox:
-            if isinstance(record, ImuSample):
-                self._on_sample(now, self._mounting.to_body(record), out)
-            elif isinstance(record, RideState):
-                self._state = record
-                out.append(Heartbeat(now, ""))
-            elif isinstance(record, StrikePlan) and self._config.strategy != "paper":
-                self._quiet_until = max(self._quiet_until, now + record.duration + 0.1)
-            elif isinstance(record, Parameters):
-                self._config = Config.model_validate_json(record.json)
-        return out
+            if type(record) is ImuSample:
+                if watch.see(record):
+                    published.append(ImpactTrigger(now, watch.readings[-1][0].accel[0]))
+                if watch.window_is_full and (estimate := self._estimate(now)):
+                    published.append(estimate)
+            elif type(record) is RideState:
+                watch.hear(record)
+                self._state_heard = now
+                recent = now - self._warned_at < _WARNING_TIME
+                published.append(Heartbeat(now, self._warning if recent else ""))
+            elif type(record) is Parameters:
+                self._configure(now, record)
+            else:
+                watch.hear(record)
+        return published
 
-    def _on_sample(self, now: float, sample: ImuSample, out: list[Record]) -> None:
-        forward = sample.accel[0]
-        threshold = self._config.impact.bare_threshold if self._config.strategy == "paper" else 12
-        if threshold < abs(forward) < 40 * GRAVITY and now > self._quiet_until:
-            self._quiet_until = now + 0.15
-            self._pending = (now, self._state)
-            out.append(ImpactTrigger(now, forward))
-        elif self._pending and now - self._pending[0] >= 0.012:
-            contact, before = self._pending
-            self._pending = None
-            speeds = (0.75 * before.speed, 0.0, 0.0, before.yaw_rate, self._state.roll_rate)
-            height = self._config.impact.step_height
-            out.append(ImpactEstimate(now, contact, False, height, *speeds, "analytic"))
+    def _configure(self, now: float, parameters: Parameters) -> None:
+        try:
+            config = Config.model_validate_json(parameters.json)
+            if (config.robot, config.impact) != (self._config.robot, self._config.impact):
+                self._model = VelocityModel(config)
+        except (ValidationError, InputError) as error:
+            self._warn(now, f"the impact estimator kept its old parameters: {error}")
+            return
+        self._config = config
+        self._watch.configure(config)
+
+    def _estimate(self, now: float) -> ImpactEstimate | None:
+        watch = self._watch
+        readings = list(watch.readings)
+        window = make_window(readings, watch.period, self._model.window_period)
+        if now - self._state_heard > _STALE_STATE or not is_usable(window):
+            self._warn(now, "impact not estimated: no usable state")
+            return None
+        (rear_wheel, height, velocities), model, warning = self._model.estimate(
+            window, watch.period
+        )
+        if warning:
+            self._warn(now, warning)
+        if not np.isfinite(velocities).all():
+            self._warn(now, f"impact not estimated: {model} gave no finite answer")
+            return None
+        speed, lateral, vertical, yaw_rate, roll_rate = velocities.tolist()
+        after = speed, lateral, vertical, yaw_rate, roll_rate
+        return ImpactEstimate(now, watch.contact_time, rear_wheel, height, *after, model)
+
+    def _warn(self, now: float, warning: str) -> None:
+        self._warning, self._warned_at = warning, now

@@ -115,7 +115,7 @@ def _as_sensor(records: Sequence[Record], rate: int, range_g: int) -> list[Recor
     rows[:, 4:] = rows[:, 4:].clip(-range_g * GRAVITY, range_g * GRAVITY)
     if rate > _SIMULATED_RATE:
         rows = np.repeat(rows, rate // _SIMULATED_RATE, axis=0)
-        rows[:, 0] = rows[-1, 0] - np.arange(len(rows))[::-1] / rate
+        rows[:, 0] = rows[0, 0] + np.arange(len(rows)) / rate
     else:
         size = _SIMULATED_RATE // rate
         groups = rows[len(rows) % size :].reshape(-1, size, 7)

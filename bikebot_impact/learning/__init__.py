@@ -1,0 +1,1 @@
+"""Trains and scores the impact network. Nothing here runs on the robot."""

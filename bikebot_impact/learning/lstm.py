@@ -1,0 +1,111 @@
+"""The network of (15) in PyTorch, and its translation to and from ONNX."""
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+from torch import nn
+
+from bikebot_impact.network import FEATURES
+from bikebot_impact.window import CHANNELS, LENGTH, MIRROR_CHANNELS, MIRROR_VELOCITIES, VELOCITIES
+
+_LAYERS, _CELLS, _DENSE = 2, 40, 64
+_WINDOW_VALUES = LENGTH * len(CHANNELS)
+_MIRROR_FEATURES = np.concatenate([np.tile(MIRROR_CHANNELS, LENGTH), MIRROR_VELOCITIES])
+_INPUT_SIGNS = np.stack([np.ones_like(_MIRROR_FEATURES), _MIRROR_FEATURES])
+_OUTPUT_SIGNS = np.stack([np.ones_like(MIRROR_VELOCITIES), MIRROR_VELOCITIES])
+# PyTorch orders an LSTM's gates input, forget, cell, output; ONNX input, output, forget, cell.
+_GATE_ORDER = np.arange(4 * _CELLS).reshape(4, _CELLS)[[0, 3, 1, 2]].ravel()
+_DENSE_WEIGHTS = ("dense.weight", "dense.bias", "output.weight", "output.bias", "output_scale")
+
+
+class ImpactLstm(nn.Module):
+    """Averages its answers for a window and its mirror image, so it is symmetric by design."""
+
+    output_scale: torch.Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(len(CHANNELS), _CELLS, _LAYERS, batch_first=True)
+        self.dense = nn.Linear(_CELLS + len(VELOCITIES), _DENSE)
+        self.output = nn.Linear(_DENSE, len(VELOCITIES))
+        self.register_buffer("output_scale", torch.ones(len(VELOCITIES)))
+        # Untrained, it corrects nothing.
+        nn.init.zeros_(self.output.weight)
+        nn.init.zeros_(self.output.bias)
+        self._input_signs = torch.from_numpy(_INPUT_SIGNS)[:, None]
+        self._output_signs = torch.from_numpy(_OUTPUT_SIGNS)[:, None] / 2
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        """The corrections δq̇, in m/s and rad/s, for a batch of features."""
+        both = (features * self._input_signs).flatten(0, 1)
+        windows, analytic = both[:, :_WINDOW_VALUES], both[:, _WINDOW_VALUES:]
+        _, (hidden, _) = self.lstm(windows.reshape(-1, LENGTH, len(CHANNELS)))
+        answers = self.output(torch.relu(self.dense(torch.cat([hidden[-1], analytic], dim=1))))
+        return (answers.unflatten(0, (2, -1)) * self._output_signs).sum(0) * self.output_scale
+
+
+def to_onnx(model: ImpactLstm) -> bytes:
+    """The same network for one window. Its weights keep their names, for `from_onnx`."""
+    state = {name: value.numpy() for name, value in model.state_dict().items()}
+    constants = {name: state[name] for name in _DENSE_WEIGHTS} | {
+        "input_signs": _INPUT_SIGNS,
+        "output_signs": _OUTPUT_SIGNS / 2,
+        "parts": np.array([_WINDOW_VALUES, len(VELOCITIES)]),
+        "window_shape": np.array([2, LENGTH, len(CHANNELS)]),
+        "first": np.array([0]),
+        "second": np.array([1]),
+    }
+    for layer in range(_LAYERS):
+        w, r, b, c = (state[name][_GATE_ORDER] for name in _lstm_weights(layer))
+        constants |= {f"w{layer}": w[None], f"r{layer}": r[None], f"b{layer}": np.r_[b, c][None]}
+    graph = helper.make_graph(
+        _nodes(),
+        "impact",
+        [helper.make_tensor_value_info("features", onnx.TensorProto.FLOAT, [FEATURES])],
+        [helper.make_tensor_value_info("correction", onnx.TensorProto.FLOAT, [len(VELOCITIES)])],
+        [numpy_helper.from_array(value, name) for name, value in constants.items()],
+    )
+    network = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)])
+    onnx.checker.check_model(network, full_check=True)
+    return network.SerializeToString()
+
+
+def from_onnx(onnx_bytes: bytes) -> ImpactLstm:
+    """The PyTorch network that `to_onnx` wrote, so that no pickle has to be kept."""
+    stored = onnx.load_from_string(onnx_bytes).graph.initializer
+    constants = {tensor.name: numpy_helper.to_array(tensor) for tensor in stored}
+    state = {name: constants[name] for name in _DENSE_WEIGHTS}
+    for layer in range(_LAYERS):
+        w, r, b = (constants[f"{letter}{layer}"][0] for letter in "wrb")
+        for name, value in zip(_lstm_weights(layer), (w, r, *np.split(b, 2)), strict=True):
+            state[name] = value[np.argsort(_GATE_ORDER)]
+    model = ImpactLstm()
+    model.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
+    return model
+
+
+def _lstm_weights(layer: int) -> list[str]:
+    return [f"lstm.{name}_l{layer}" for name in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")]
+
+
+def _nodes() -> list[onnx.NodeProto]:
+    """`ImpactLstm.forward`, line by line."""
+    node = helper.make_node
+    return [
+        node("Mul", ["features", "input_signs"], ["both"]),
+        node("Split", ["both", "parts"], ["flat", "analytic"], axis=1),
+        node("Reshape", ["flat", "window_shape"], ["windows"]),
+        node("Transpose", ["windows"], ["steps"], perm=[1, 0, 2]),
+        node("LSTM", ["steps", "w0", "r0", "b0"], ["lower"], hidden_size=_CELLS),
+        node("Squeeze", ["lower", "second"], ["lower_steps"]),
+        node("LSTM", ["lower_steps", "w1", "r1", "b1"], ["", "upper"], hidden_size=_CELLS),
+        node("Squeeze", ["upper", "first"], ["hidden"]),
+        node("Concat", ["hidden", "analytic"], ["joined"], axis=1),
+        node("Gemm", ["joined", "dense.weight", "dense.bias"], ["dense"], transB=1),
+        node("Relu", ["dense"], ["active"]),
+        node("Gemm", ["active", "output.weight", "output.bias"], ["answers"], transB=1),
+        node("Mul", ["answers", "output_signs"], ["halves"]),
+        node("ReduceSum", ["halves", "first"], ["mean"], keepdims=0),
+        node("Mul", ["mean", "output_scale"], ["correction"]),
+    ]

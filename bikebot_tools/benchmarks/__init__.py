@@ -1,0 +1,1 @@
+"""The rows of `bikebot bench`: each measures ours beside its baseline."""

@@ -1,0 +1,71 @@
+"""The two ways to train the impact network: on simulated impacts, and on bags."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from rich.progress import Progress
+
+from bikebot_core.parameters import Config
+from bikebot_impact.learning.examples import Example
+from bikebot_impact.learning.scores import Scores, score
+from bikebot_impact.learning.store import Provenance
+from bikebot_impact.learning.training import Recipe, Trained, train
+from bikebot_tools.bags.reader import Bag
+from bikebot_tools.impact_bags import bag_examples
+
+_SCORED_IMPACTS = 300
+
+
+class Result(NamedTuple):
+    """A trained network, and what its card says."""
+
+    trained: Trained
+    scores: Scores
+    provenance: Provenance
+
+
+def train_on_simulation(
+    config: Config, recipe: Recipe, impacts: int, jobs: int, bar: Progress
+) -> Result:
+    """Ride, train, and score on rides that no training seed can draw."""
+    from bikebot_sim.impact_data import HEIGHTS, SPEEDS  # bags need no simulator
+    from bikebot_sim.impact_survey import Plan, Survey, survey
+
+    def ride(label: str, plan: Plan) -> Survey:
+        return survey(
+            config, plan, jobs, partial(bar.advance, bar.add_task(label, total=plan.impacts))
+        )
+
+    period, scored = 1 / recipe.sample_rate, min(impacts, _SCORED_IMPACTS)
+    rides = ride("Riding", Plan("train", recipe.seed, impacts, period))
+    trained = _train([*rides.examples, *rides.others], config, recipe, bar)
+    fresh = ride("Scoring", Plan("evaluate", 0, scored, period))
+    provenance = Provenance(
+        data=f"{impacts:,} simulated front- and rear-wheel hits on blocks of "
+        f"{HEIGHTS[0] * 100:g} to {HEIGHTS[1] * 100:g} cm, at {SPEEDS[0]} to {SPEEDS[1]} m/s "
+        f"on a randomised robot, and {len(rides.others):,} landings and bounces. Labels are the "
+        "simulator's true velocities.",
+        scored_on=f"On {scored} fresh simulated hits: `bikebot evaluate --impacts {scored}`.",
+        limits="The scores are from the simulator, whose tyres meet rigid, sharp edges, with the "
+        "legs stowed. They say nothing of a real robot.",
+    )
+    return Result(trained, score(fresh.examples, config, trained.network), provenance)
+
+
+def train_on_bags(bags: Sequence[tuple[Bag, Config]], recipe: Recipe, bar: Progress) -> Result:
+    """Train for the first bag's robot, and score on the runs that were held out."""
+    config = bags[0][1]
+    trained = _train(bag_examples(bags, 1 / recipe.sample_rate, bar), config, recipe, bar)
+    provenance = Provenance(
+        data=f"The impacts in {len(bags)} bags, labelled from their motion-capture poses and gyro.",
+        scored_on="On the runs that chose the epoch, which flatters the network, and against "
+        "labels that carry the poses' noise.",
+        limits="It knows the steps and speeds of those bags.",
+    )
+    return Result(trained, score(trained.held_out, config, trained.network), provenance)
+
+
+def _train(examples: Sequence[Example], config: Config, recipe: Recipe, bar: Progress) -> Trained:
+    task = bar.add_task("Training", total=recipe.epochs)
+    return train(examples, config, recipe, partial(bar.advance, task))
