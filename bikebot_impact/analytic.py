@@ -11,8 +11,8 @@ from bikebot_impact.rigid_impact import RigidImpact
 from bikebot_impact.window import ACCEL, GYRO, ROLL, SPEED, STEER
 
 _SLOWEST = 0.2  # m/s, below which the speed lost says nothing about the height
-_LEAST_RANGE = 3.5 * GRAVITY  # no accelerometer clips below this
-_FLAT_TOP = 0.005  # share by which two clipped samples may differ
+_RANGES = (4 * GRAVITY, 8 * GRAVITY, 16 * GRAVITY)  # at which accelerometers clip
+_RANGE_TOLERANCE = 0.01
 
 
 class Outcome(NamedTuple):
@@ -59,5 +59,8 @@ class AnalyticModel:
         lost = (len(forward) * forward[0] - sum(forward)) * self._period / before[SPEED]
         height = float(np.interp(lost, self._losses[rear_wheel], self._heights))
         peak, second = sorted(forward)[:2]
-        clipped = peak < -_LEAST_RANGE and second < peak * (1 - _FLAT_TOP)
+        clipped = any(
+            1 - _RANGE_TOLERANCE < -second / limit <= -peak / limit < 1 + _RANGE_TOLERANCE
+            for limit in _RANGES
+        )
         return rear_wheel, max(height, self._prior) if clipped else height

@@ -6,6 +6,7 @@ import torch
 from onnx import helper, numpy_helper
 from torch import nn
 
+from bikebot_core.errors import InputError
 from bikebot_impact.network import FEATURES
 from bikebot_impact.window import CHANNELS, LENGTH, MIRROR_CHANNELS, MIRROR_VELOCITIES, VELOCITIES
 
@@ -75,6 +76,8 @@ def from_onnx(onnx_bytes: bytes) -> ImpactLstm:
     """The PyTorch network that `to_onnx` wrote, so that no pickle has to be kept."""
     stored = onnx.load_from_string(onnx_bytes).graph.initializer
     constants = {tensor.name: numpy_helper.to_array(tensor) for tensor in stored}
+    if "r1" not in constants or constants["r1"].shape[-1] != _CELLS:
+        raise InputError("the model has other layers than `bikebot train` makes; train a new one")
     state = {name: constants[name] for name in _DENSE_WEIGHTS}
     for layer in range(_LAYERS):
         w, r, b = (constants[f"{letter}{layer}"][0] for letter in "wrb")
