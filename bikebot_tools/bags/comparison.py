@@ -21,7 +21,8 @@ class Difference(NamedTuple):
 
     steer: float = 0.0  # rad
     speed: float = 0.0  # m/s, the larger of the controller's and the planner's
-    mode: float = 0.0  # 1 if the drive mode or the legs' posture differs
+    impulse: float = 0.0  # N m s, to which a strike under way is revised
+    mode: float = 0.0  # 1 if the drive mode or the legs' task differs
 
 
 @dataclass
@@ -120,11 +121,13 @@ class Comparison:
         new: DriveCommand,
         new_legs: LegCommand | None,
     ) -> None:
-        speed, other_mode = _gap(old.speed, new.speed), old.mode != new.mode
+        speed, impulse, other_mode = _gap(old.speed, new.speed), 0.0, old.mode != new.mode
         if old_legs and new_legs:
             speed = max(speed, _gap(old_legs.speed, new_legs.speed))
+            impulse = _gap(old_legs.impulse, new_legs.impulse)
             other_mode |= old_legs.posture != new_legs.posture
-        difference = Difference(_gap(old.steer, new.steer), speed, float(other_mode))
+            other_mode |= old_legs.revises_strike != new_legs.revises_strike
+        difference = Difference(_gap(old.steer, new.steer), speed, impulse, float(other_mode))
         self.compared += 1
         self.worst = Difference(*map(max, self.worst, difference))
         if max(difference) <= TOLERANCE:

@@ -4,12 +4,15 @@ The loop is open: the bike moves as it did, whatever the replayed commands are. 
 not recorded, so the legs' recorded state stands in for the leg controller.
 """
 
+import statistics
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from bikebot_core import records as r
 from bikebot_core.component import Component
 from bikebot_core.errors import InputError
+from bikebot_core.frames import GRAVITY, ImuMounting
 from bikebot_core.parameters import Config
 from bikebot_impact.impact_estimator import ImpactEstimator
 from bikebot_ros import graph
@@ -22,6 +25,7 @@ Observer = Callable[[int, Sequence[r.Record]], None]
 
 _INPUTS = frozenset(graph.PLAYER.outputs)
 _COMPARED = frozenset((r.DriveCommand, r.LegCommand, r.ImpactTrigger, r.StrikePlan))
+_GRAVITY_SAMPLES = 400
 _FOR_DETECTOR = frozenset((r.ImuSample, r.Parameters, r.ImpactTrigger))
 
 
@@ -94,6 +98,18 @@ def _is_detector_only(bag: Bag) -> bool:
     return False
 
 
+def _check_gravity(bag: Bag, config: Config) -> None:
+    """Another robot's IMU may be upside down or read in g, and would then find the wrong hits."""
+    mounting = ImuMounting(config.robot.imu_mounting)
+    samples = (record for _, record in islice(bag.records([r.ImuSample]), _GRAVITY_SAMPLES))
+    ups = [mounting.to_body(s).accel[2] for s in samples if type(s) is r.ImuSample]
+    if ups and not abs((up := statistics.median(ups)) - GRAVITY) < GRAVITY / 3:
+        bag.warn(
+            f"the IMU starts at {up:.1f} m/s² upwards, where gravity gives {GRAVITY}; "
+            "check its units, and robot.imu_mounting in a --config file"
+        )
+
+
 class Replayer:
     """Replays the whole stack, or only the detector if the bag has no wheel and steering feedback.
 
@@ -105,6 +121,7 @@ class Replayer:
         self._adjust = adjust or (lambda config: config)
         self._detector_only = _is_detector_only(bag)
         self._config = self._adjust(recorded_config(bag))
+        _check_gravity(bag, self._config)
 
     def run(self, observer: Observer | None = None) -> Replay:
         """`observer` gets each millisecond and the records delivered in it, as in a trial."""

@@ -62,11 +62,15 @@ def _describe(event: ImpactTrigger | StrikePlan | None) -> str:
 
 
 def _stretch_line(stretch: Stretch) -> str:
-    steer, speed, mode = stretch.worst
-    return (
-        f"{stretch.start:.2f} to {stretch.end:.2f} s: steer by up to {math.degrees(steer):.3g}°, "
-        f"speed by {speed:.3g} m/s{', and the drive mode or leg posture' if mode else ''}"
-    )
+    steer, speed, impulse, mode = stretch.worst
+    parts = {
+        f"steer by up to {math.degrees(steer):.3g}°": steer,
+        f"speed by up to {speed:.3g} m/s": speed,
+        f"impulse by up to {impulse:.3g} N m s": impulse,
+        "the drive mode or the legs' task": mode,
+    }
+    listed = ", ".join(text for text, size in parts.items() if size > TOLERANCE)
+    return f"{stretch.start:.2f} to {stretch.end:.2f} s: {listed}"
 
 
 def _block(title: str, details: list[str]) -> list[str]:

@@ -117,9 +117,10 @@ def _portrait_traces(ride: Ride, rides: Sequence[Ride], colour: str) -> Iterator
     curve = _curve(x, y, trace_name("ride", ride, rides), colour, width=1).update(opacity=0.6)
     # A line through samples that are far apart in time would show motion that never happened.
     yield curve if len(kept) == len(state) else curve.update(mode="markers", marker_size=2)
-    if not ride.strikes:
+    landed = [strike for strike in ride.strikes if strike.contact or not ride.signals["force"]]
+    if not landed:
         return
-    spans = np.array([strike.span for strike in ride.strikes])
+    spans = np.array([strike.ends for strike in landed])
     x, y = np.degrees([state.at(spans, "lean"), state.at(spans, "lean_rate")])
     links = (np.pad(ends, ((0, 0), (0, 1)), constant_values=np.nan).ravel() for ends in (x, y))
     yield _curve(next(links), next(links), "", INK, width=1).update(showlegend=False)
@@ -137,12 +138,12 @@ def phase_plots(rides: Sequence[Ride]) -> list[Plot]:
     for ride, colour in zip(rides, _RIDE_COLOURS, strict=False):
         traces += _portrait_traces(ride, rides, colour) if ride.state else ()
     layout: dict[str, Any] = {"showlegend": True}
-    for axis, column, title, least in (
-        ("xaxis", "lean", "lean, °", 8.0),
-        ("yaxis", "lean_rate", "lean rate, °/s", 40.0),
+    for axis, column, title, least, most in (
+        ("xaxis", "lean", "lean, °", 8.0, 20.0),
+        ("yaxis", "lean_rate", "lean rate, °/s", 40.0, 150.0),
     ):
         reach = max(np.degrees(np.nanmax(np.abs(s.state[column]), initial=0.0)) for s in shown)
-        reach = max(least, 1.15 * float(reach))
+        reach = min(max(least, 1.15 * float(reach)), most)  # a fall would dwarf the rest
         layout[axis] = {"title": {"text": title}, "range": [-reach, reach]}
     caption = (
         "The estimated lean of the centre of mass. Shaded: the region of attraction, from which "

@@ -1,5 +1,6 @@
 """Gathers from a bag, in one pass, the signals and events that a report shows."""
 
+import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bikebot_control.eic import PERIOD
 from bikebot_core import records as r
 from bikebot_core.errors import InputError
 from bikebot_core.parameters import Config
@@ -39,10 +41,11 @@ _COLUMNS: dict[Any, tuple[str, ...]] = {
     "true force": ("time", "left", "right"),
 }
 _EVENTS = (r.ImpactTrigger, r.ImpactEstimate, r.StrikePlan, r.LoopTiming, r.Waypoints, r.Parameters)
-_SHOWN = frozenset(TOPICS) - {r.VelocityCommand, r.Request, r.LegCommand}
-_LEG_TICK = 0.001  # s
+_SHOWN = frozenset(TOPICS) - {r.VelocityCommand, r.Request}
+LEG_TICK = 0.001  # s
 _SAME_FAULT = 0.1  # s without a fault, after which it counts as a new one
-_LONGEST_SWING = 0.4  # s from a plan to its touchdown
+_LEG_DELAY = 0.01  # s, by which the legs have heard of a plan
+_LONGEST_STRIKE = 1.0  # s, swing included
 _ABSURD = 1e12  # a larger value is no measurement
 
 
@@ -84,11 +87,18 @@ class Strike(NamedTuple):
 
     plan: r.StrikePlan
     contact: tuple[float, float] | None
+    revised: bool  # the planner changed its impulse on the way
 
     @property
     def span(self) -> tuple[float, float]:
         """When the foot pushed, or else when it was meant to."""
         return self.contact or (self.plan.time, self.plan.time + self.plan.duration)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The control periods just before and after, whose states the strike has not mixed."""
+        start, end = self.span
+        return math.floor(start / PERIOD) * PERIOD, math.ceil(end / PERIOD) * PERIOD
 
 
 class Ride:
@@ -100,6 +110,7 @@ class Ride:
         self.modes: list[r.Status] = []  # the first status of each mode
         self.duration = 0.0
         self.events: dict[type, list[Any]] = {kind: [] for kind in _EVENTS}
+        self._revised: set[int] = set()  # numbers of strikes
         self._spells: dict[str, Fault] = {}
         self._values: dict[Any, array[float]] = defaultdict(lambda: array("d"))
         bag.refuse_doubt(r.RideState)
@@ -137,6 +148,8 @@ class Ride:
             self._note(record.time, "supervisor", record.latched, latched=True)
             if not self.modes or self.modes[-1].mode is not record.mode:
                 self.modes.append(record)
+        elif kind is r.LegCommand and record.revises_strike:
+            self._revised.add(len(self.events[r.StrikePlan]) - 1)
         elif kind is r.Heartbeat and record.warning:
             self._note(record.time, "impact estimator", [record.warning])
         elif kind in self.events:
@@ -147,7 +160,7 @@ class Ride:
             self._values[r.LegState].extend((legs.time, *legs.phase, *legs.position, *legs.torque))
         forces, last = self._values["force"], len(legs.left_force) - 1
         for tick, pair in enumerate(zip(legs.left_force, legs.right_force, strict=False)):
-            forces.extend((legs.time - (last - tick) * _LEG_TICK, *pair))
+            forces.extend((legs.time - (last - tick) * LEG_TICK, *pair))
         self._note(legs.time, "legs", legs.faults)
 
     def _note(self, time: float, source: str, names: Iterable[str], latched: bool = False) -> None:
@@ -167,16 +180,18 @@ class Ride:
         return Config()
 
     def _strikes(self) -> Iterator[Strike]:
-        legs, plans = self.signals[r.LegState], self.events[r.StrikePlan]
-        times = legs["time"]
+        plans = self.events[r.StrikePlan]
         for number, plan in enumerate(plans):
             again = (later.time for later in plans[number + 1 :] if later.side is plan.side)
-            end = min(plan.time + _LONGEST_SWING + plan.duration, next(again, np.inf))
-            first, last = np.searchsorted(times, (plan.time, end), "right")
-            phases = legs[f"{plan.side.name.lower()} phase"][first:last]
-            pushing = first + np.flatnonzero(phases == r.Phase.STRIKING)
-            if len(pushing):  # each state tells of the batch that ends at its time
-                after = min(pushing[-1] + 1, len(times) - 1)
-                yield Strike(plan, (float(times[max(pushing[0] - 1, 0)]), float(times[after])))
-            else:
-                yield Strike(plan, None)
+            end = min(plan.time + _LONGEST_STRIKE, next(again, np.inf))
+            yield Strike(plan, self._contact(plan, end), number in self._revised)
+
+    def _contact(self, plan: r.StrikePlan, end: float) -> tuple[float, float] | None:
+        """When the foot pushed, up to `end` or until the leg turned to something else."""
+        legs, forces, side = self.signals[r.LegState], self.signals["force"], plan.side.name.lower()
+        states = slice(*np.searchsorted(legs["time"], (plan.time + _LEG_DELAY, end)))
+        busy = np.isin(legs[f"{side} phase"][states], (r.Phase.DESCENDING, r.Phase.STRIKING))
+        end = min(legs["time"][states][~busy], default=end)
+        ticks = slice(*np.searchsorted(forces["time"], (plan.time, end), "right"))
+        pushing = forces["time"][ticks][forces[side][ticks] > 0.0]
+        return (float(pushing[0]) - LEG_TICK, float(pushing[-1])) if len(pushing) else None

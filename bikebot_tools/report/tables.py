@@ -13,7 +13,7 @@ from bikebot_ros.graph import TOPICS
 from bikebot_tools.bags.recorded_config import parse_parameters
 from bikebot_tools.report.document import Table
 from bikebot_tools.report.feet import roll_torque
-from bikebot_tools.report.ride import Ride
+from bikebot_tools.report.ride import LEG_TICK, Ride
 
 _MAX_ROWS = 500
 _ESTIMATE_DELAY = 0.1  # s after its trigger, at most
@@ -58,15 +58,15 @@ def strike_table(ride: Ride) -> Iterator[Table]:
     for strike in ride.strikes:
         plan, delivered = strike.plan, "no touchdown" if len(times) else "–"
         if strike.contact:
-            during = slice(*np.searchsorted(times, strike.contact))
-            delivered = f"{np.nansum(torque[during][1:] * np.diff(times[during])):+.2f}"
-        before, after = np.degrees(ride.state.at(strike.span, "lean_rate"))
+            during = slice(*np.searchsorted(times, np.add(strike.contact, LEG_TICK / 2)))
+            delivered = f"{np.nansum(torque[during]) * LEG_TICK:+.2f}"
+        before, after = np.degrees(ride.state.at(strike.ends, "lean_rate"))
         rows.append(
             (
                 plan.time,
                 plan.side.name.lower(),
                 f"{plan.roll_torque:+.1f} N m for {1000 * plan.duration:.0f} ms",
-                f"{plan.roll_torque * plan.duration:+.2f}",
+                f"{plan.roll_torque * plan.duration:+.2f}{', then revised' * strike.revised}",
                 delivered,
                 f"{before:+.1f} → {after:+.1f}",
                 f"SQP, {plan.iterations} steps" if plan.iterations else "closed form",
@@ -79,7 +79,7 @@ def strike_table(ride: Ride) -> Iterator[Table]:
 def fault_tables(ride: Ride) -> Iterator[Table]:
     """Each spell of each fault, and each change of mode."""
     rows = [
-        (f.start, f.name, f.source, f"{f.end - f.start:.2f}", "latched" if f.latched else "no")
+        (f.start, f.name, f.source, f"{f.end - f.start:.2f}", "yes" if f.latched else "no")
         for f in ride.faults
     ]
     yield _timed("Faults", ("Fault", "Raised by", "Lasted, s", "Stopped the bike"), rows)

@@ -86,7 +86,7 @@ _LEGS = (
         "Estimated from the joint torques at 1 kHz.",
     ),
     _Panel(
-        "Roll torque from the feet",
+        "Roll torque",
         "N m, right",
         1.0,
         [
@@ -199,7 +199,7 @@ def strike_plots(ride: Ride) -> Iterator[Plot]:
         lines = [line for line in panel.lines if not line.label.startswith(other_leg)]
         if traces := list(_traces(panel._replace(lines=lines), ride, [ride], window)):
             traces += [_planned_torque(ride)] * (lines[0].column == _ROLL_TORQUE)
-            title = f"{panel.title} in the strongest strike"
+            title = f"{panel.title}, strongest strike"
             plot = _timed(title, panel.unit, traces, [ride], "")
             plot.figure.update_layout(height=270, xaxis_range=window)
             yield plot._replace(timed=False, half_width=True)

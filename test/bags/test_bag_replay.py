@@ -7,7 +7,6 @@ import pytest
 from bag_makers import as_ros_records_it, imu_messages, write_bag, write_foreign
 
 from bikebot_core import records as r
-from bikebot_ros.graph import TOPICS
 from bikebot_tools.bags.comparison import Comparison
 from bikebot_tools.bags.reader import Bag
 from bikebot_tools.bags.recorded_config import recorded_config
@@ -75,6 +74,14 @@ def test_with_only_an_imu_the_detector_runs_alone(ride_bag, tmp_path, bikebot):
     assert (at_rest["impacts"], at_rest["strikes"]) == (0, 0)
 
 
+def test_an_imu_that_is_upside_down_is_pointed_out(tmp_path, bikebot):
+    samples = (r.ImuSample(n / 100, r.ZERO, (0.0, 0.0, -9.8)) for n in range(20))
+    folder = write_bag(tmp_path / "bag", ((sample.time, sample) for sample in samples))
+    assert "robot.imu_mounting" in bikebot("replay", folder)[2]
+    (turned := tmp_path / "turned.yaml").write_text("robot: {imu_mounting: [3.1416, 0, 0]}")
+    assert bikebot("replay", folder, "--config", turned)[2] == ""
+
+
 def test_a_bag_that_starts_midway_arms_itself(ride_bag, tmp_path, bikebot):
     def late(record):
         return record if record.time > 0.3 else None
@@ -117,7 +124,8 @@ def test_a_version_1_bag_still_reads_and_replays(bikebot):
     bag = Bag(VERSION_1)
     records = [record for _, record in bag.records()]
     assert bag.format_version == 1 and len(records) == sum(bag.counts.values())
-    assert set(TOPICS) - set(map(type, records)) >= {r.VelocityCommand}
-    assert bag.first(r.ImuSample).accel[2] == pytest.approx(9.8, abs=10)
+    assert {r.ImpactEstimate, r.StrikePlan, r.LegState, r.Waypoints} <= set(map(type, records))
+    assert bag.first(r.StrikePlan).side is r.Side.RIGHT  # against a push to the right
+    assert bag.first(r.Truth).speed == pytest.approx(recorded_config(bag).control.speed, abs=0.01)
     status, result, _ = bikebot("replay", VERSION_1, "--json")
     assert status == 0 and result["commands_compared"] == bag.counts["/base/command"]

@@ -89,7 +89,7 @@ def test_the_page_works_in_a_browser_and_text_stays_text(ride_bag, tmp_path, mon
         *(
             "Joint angle",
             "Foot force",
-            "Roll torque from the feet",
+            "Roll torque",
             "Worst lateness in each second",
         ),
     }
@@ -114,8 +114,12 @@ def test_the_plotted_roll_torque_is_the_impulse_that_turned_the_bike(ride_bag):
     times = ride.signals["force"]["time"]
     during = (times > strike.contact[0]) & (times <= strike.contact[1])
     impulse = roll_torque(ride, "force")[during].sum() / 1000
-    assert impulse == pytest.approx(strike.plan.roll_torque * strike.plan.duration, rel=0.35)
-    assert impulse * np.diff(ride.truth.at(strike.contact, "roll_rate")) > 0.0
+    robot = ride.config.robot
+    inertia = robot.roll_inertia + robot.mass * robot.com_height**2
+    before, after = ride.truth.at(strike.ends, "roll_rate")
+    assert impulse * strike.plan.roll_torque > 0.0
+    # Gravity and the steering act meanwhile, so the match is loose.
+    assert impulse == pytest.approx(inertia * (after - before), rel=0.4)
 
 
 @pytest.mark.parametrize(
