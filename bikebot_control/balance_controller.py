@@ -34,9 +34,8 @@ from bikebot_core.records import (
 
 _LIFT_OFF_SHARE = 0.75  # of the target speed
 _OVERRUN = 2.2 * PERIOD
-_GENTLE = frozenset(
-    {"pose_lost", "battery_low", "can_silent", "actuator_fault"}
-)  # need no hard stop
+# After these faults the bike can still steer, so it stops gently instead of locking the wheel.
+_GENTLE = frozenset({"pose_lost", "battery_low", "can_silent", "actuator_fault"})
 _SENSORS = (ImuSample, BaseFeedback)
 
 

@@ -26,10 +26,10 @@ from bikebot_core.single_track import (
 )
 
 PERIOD = 0.02  # s
-_DIFFERENCE_STEP = 1e-3  # s
+DIFFERENCE_STEP = 1e-3  # s
 # Larger errors would ask for a turn that the bike cannot hold.
-_MAX_LATERAL_ERROR = 1.5  # m
-_MAX_HEADING_ERROR = 1.0  # rad
+MAX_LATERAL_ERROR = 1.5  # m
+MAX_HEADING_ERROR = 1.0  # rad
 
 
 class Gains(NamedTuple):
@@ -121,17 +121,17 @@ def eic_law(model: SingleTrack, gains: Gains, motion: Motion, reference: Referen
     speed = max(motion.speed, gains.speed_floor)
     yaw_rate = yaw_rate_of(model, speed, motion.steer, motion.lean)
     path_speed = max(speed - reference.speed_error, gains.speed_floor)
-    heading = cmath.exp(1j * limit(reference.heading_error, _MAX_HEADING_ERROR))
+    heading = cmath.exp(1j * limit(reference.heading_error, MAX_HEADING_ERROR))
     path_velocity, path_acceleration, _ = _path_motion(reference, path_speed, 0.0)
 
     a0, a1, a2 = gains.position_gain, gains.velocity_gain, gains.acceleration_gain
-    e0 = 1j * limit(reference.lateral_error, _MAX_LATERAL_ERROR)
+    e0 = 1j * limit(reference.lateral_error, MAX_LATERAL_ERROR)
     e1 = speed * heading - path_velocity
     e2 = (motion.acceleration + 1j * speed * yaw_rate) * heading - path_acceleration
     e3 = -a2 * e2 - a1 * e1 - a0 * e0
     e4 = -a2 * e3 - a1 * e2 - a0 * e1
     e5 = -a2 * e4 - a1 * e3 - a0 * e2
-    error, step = (e1, e2, e3, e4, e5), _DIFFERENCE_STEP
+    error, step = (e1, e2, e3, e4, e5), DIFFERENCE_STEP
 
     lean, tracking, speed_jerk = _ideal_loop(model, reference, path_speed, error, 0.0)
     before = _ideal_loop(model, reference, path_speed, error, -step)[0]

@@ -17,7 +17,7 @@ from bikebot_core.single_track import SingleTrack, holding_gain, unstable_mode
 # Each is a share of the steering rate limit.
 _BRAKING = 0.12
 _FREE = 0.05  # always allowed, in either direction
-_FASTEST = 0.45
+_FASTEST = 0.25
 
 
 @njit(cache=True)

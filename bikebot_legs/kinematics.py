@@ -102,6 +102,11 @@ class LegKinematics:
         )
 
 
+def landing_offset(legs: Legs, side: Side, roll: float) -> float:
+    """How far out a foot should land, in m: the stance, moved out as the hip leans over it."""
+    return legs.stance_offset + max(-side.sign * roll, 0.0) * legs.hip[2]
+
+
 def joint_torque(jacobian: Rotation, ground_force: Vector) -> Vector:
     """τ = −Jᵀ F in N m, for the ground's force on the foot in the body frame: (16) inverted."""
     (a, b, c), (d, e, f), (g, h, i) = jacobian

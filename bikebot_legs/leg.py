@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bikebot_core.frames import Rotation, clamp, rotate, rotate_back
 from bikebot_core.parameters.robot import Legs
 from bikebot_core.records import ZERO, JointCommand, JointFeedback, Phase, Side, Vector
-from bikebot_legs.kinematics import LegKinematics, ground_force, joint_torque
+from bikebot_legs.kinematics import LegKinematics, ground_force, joint_torque, landing_offset
 
 TICK = 0.001  # s
 _APPROACH_RATE = 40.0  # 1/s: slows the target as it arrives, so that the foot does not overshoot
@@ -47,6 +47,11 @@ class Foot(NamedTuple):
     vertical_force: float  # N, from the joint torques: (16)
     jacobian: Rotation
     gravity_torque: Vector
+
+    @property
+    def arm(self) -> float:
+        """Roll torque per vertical force, in m. Never so small that dividing by it is unsafe."""
+        return max(abs(self.position[1]), 0.1)
 
 
 class Push(NamedTuple):
@@ -98,12 +103,9 @@ class Leg:
         """Hold the foot just clear of the ground, `lead` metres ahead of the hip."""
         legs = self.legs
         height = trunk.ground_height + legs.foot_radius + legs.ready_clearance
-        goal = legs.hip[0] + lead, self.side.sign * self.offset(trunk), height
+        offset = landing_offset(legs, self.side, trunk.roll)
+        goal = legs.hip[0] + lead, self.side.sign * offset, height
         self._swing(Phase.READY, rotate_back(trunk.rotation, goal), trunk, foot)
-
-    def offset(self, trunk: Trunk) -> float:
-        """How far out the foot should land: the stance, moved out as the hip leans over it."""
-        return self.legs.stance_offset + max(-self.side.sign * trunk.roll, 0.0) * self.legs.hip[2]
 
     def _swing(self, phase: Phase, goal: Vector, trunk: Trunk, foot: Foot) -> bool:
         """Move the target toward a body-frame goal. True once it is there."""
@@ -162,14 +164,13 @@ class Leg:
         self._target = x, y + (self.side.sign * offset - y) * share, z - speed * TICK
         self._track(rotate_back(trunk.rotation, self._target), foot)
 
+        if self.kinematics.at_limit(self.joints.position) or self._descended_for > _MAX_DESCENT:
+            return False
         stopped = -foot.velocity[2] < _TOUCH_SPEED_SHARE * legs.touchdown_speed
         if self._descended_for > _SPIN_UP and stopped and foot.vertical_force > _TOUCH_FORCE:
-            if self.kinematics.at_limit(self.joints.position):
-                return False
             self._target = foot.position
             return True
-        out_of_reach = self.kinematics.at_limit(self.joints.position)
-        return False if out_of_reach or self._descended_for > _MAX_DESCENT else None
+        return None
 
     def press(self, phase: Phase, trunk: Trunk, foot: Foot, push: Push) -> float:
         """Press on the ground, by (20). Returns the vertical force that the joints can give."""

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping
 
-from bikebot_core.parameters.robot import Legs
-from bikebot_core.records import Phase, Side
+from bikebot_core.records import Phase
+from bikebot_legs.kinematics import landing_offset
 from bikebot_legs.leg import STRIDE, TICK, Foot, Leg, Push, Trunk
 
 _HEAT_TIME = 2.0  # s over which a joint's torque must average below its continuous rating
 _ONE_LEG_LEAN = math.radians(4)  # toward the only leg that works, since a foot cannot pull
 _ONE_LEG_PRELOAD = 2.0  # N
 _INWARD_SHARE = 0.3  # a leg pushes with least torque along its own line
+_STUCK = 0.08  # m/s
 _STEP_TIME = 0.12  # s
 _HEAVE_FORCE = 55.0  # N on each foot: about half the bike's weight between them
 _HEAVE_SHARE = 0.45  # forward, within the friction of a poor surface
@@ -38,21 +39,15 @@ class Stance:
         for leg, foot in feet.items():
             legs = leg.legs
             righting = -leg.side.sign * (legs.stance_stiffness * angle + legs.stance_damping * rate)
-            left_behind = (
-                foot.position[0] - legs.hip[0] < -(_HEAVE_ROOM if heave else 0.95) * STRIDE
-            )
-            may_step = planted and righting < 0.0 and lean is not None and trunk.speed > -0.05
-            if leg.phase is Phase.STANDING and (
-                (left_behind and may_step and not (heave and trunk.speed > 0.1))
-                or leg.kinematics.at_limit(leg.joints.position)
-            ):
+            spare = planted and righting < 0.0 and lean is not None
+            if _should_step(leg, foot, trunk, spare, heave):
                 self._lifted_for[leg.side], planted = TICK, False
             if not self._plant(leg, trunk, foot):
                 continue
-            force = max(righting, 0.0) / max(abs(foot.position[1]), 0.1)
             heaving = heave and planted and abs(angle) < _HEAVE_LEAN
-            force += _HEAVE_FORCE if heaving else _ONE_LEG_PRELOAD if alone else legs.stance_preload
-            push = Push(force, _INWARD_SHARE, _HEAVE_SHARE * heaving, self._torque_limit(leg, legs))
+            preload = _ONE_LEG_PRELOAD if alone else legs.stance_preload
+            force = max(righting, 0.0) / foot.arm + (_HEAVE_FORCE if heaving else preload)
+            push = Push(force, _INWARD_SHARE, _HEAVE_SHARE * heaving, self._torque_limit(leg))
             leg.press(Phase.STANDING, trunk, foot, push)
 
     def _plant(self, leg: Leg, trunk: Trunk, foot: Foot) -> bool:
@@ -65,27 +60,35 @@ class Stance:
         self._lifted_for[leg.side] = 0.0
         if leg.phase is Phase.STANDING:
             return True
-        return bool(leg.descend(trunk, foot, lead, leg.offset(trunk)))
+        return bool(leg.descend(trunk, foot, lead, landing_offset(leg.legs, leg.side, trunk.roll)))
 
-    def _torque_limit(self, leg: Leg, legs: Legs) -> float:
+    def _torque_limit(self, leg: Leg) -> float:
         """Peak torque may catch the bike, but only the continuous torque may hold it."""
-        heat = self._mean_square_torque
+        heat, legs = self._mean_square_torque, leg.legs
         highest = max(torque * torque for torque in leg.joints.torque)
         heat[leg.side] += (highest - heat[leg.side]) * TICK / _HEAT_TIME
         cool = heat[leg.side] < legs.continuous_torque**2
         return legs.max_torque if cool else 0.98 * legs.continuous_torque
 
 
+def _should_step(leg: Leg, foot: Foot, trunk: Trunk, spare: bool, heave: bool) -> bool:
+    """A foot steps when its ground has gone, or when it is left behind and can be spared."""
+    if leg.phase is not Phase.STANDING:
+        return False
+    stride_used = (leg.legs.hip[0] - foot.position[0]) / STRIDE
+    if heave:
+        left_behind = stride_used > _HEAVE_ROOM and abs(trunk.speed) < _STUCK
+    else:
+        left_behind = stride_used > 0.95 and trunk.speed > -_STUCK
+    return (spare and left_behind) or leg.kinematics.at_limit(leg.joints.position)
+
+
 def _lean_from_feet(feet: Mapping[Leg, Foot]) -> tuple[float, float]:
     """Lean and its rate on flat ground, from body-frame feet: the lower side's foot is higher."""
-    planted = {leg.side: (leg, foot) for leg, foot in feet.items() if leg.phase is Phase.STANDING}
-    if not planted:
-        return 0.0, 0.0
+    planted = [(leg, foot) for leg, foot in feet.items() if leg.phase is Phase.STANDING]
     angle = rate = 0.0
-    for side in Side:
-        if side in planted:
-            leg, foot = planted[side]
-            arm = side.sign * max(abs(foot.position[1]), 0.1)
-            angle -= (foot.position[2] - leg.legs.foot_radius) / arm
-            rate -= foot.velocity[2] / arm
-    return angle / len(planted), rate / len(planted)
+    for leg, foot in planted:
+        share = -leg.side.sign / (foot.arm * len(planted))
+        angle += share * (foot.position[2] - leg.legs.foot_radius)
+        rate += share * foot.velocity[2]
+    return angle, rate

@@ -8,7 +8,7 @@ _LANDING_MASS = 1.0  # kg
 _SWEEP_BEFORE_TOUCH = 0.03  # s
 _OVERTIME = 0.015  # s beyond the plan, when the joints cannot give the force
 _REVISED_TIME = 0.035  # s, so that the next revision finds the foot still down
-_FORCE_SHARE = 0.85
+FORCE_SHARE = 0.85  # of the force limit, for a long strike: the tyres must keep some weight
 # A foot that lands short of a block this high would put its knee into the block's face. It
 # reaches forward for the top instead, and gives up if it misses.
 _KNEE_HEIGHT = 0.105  # m
@@ -38,7 +38,7 @@ class Strike:
 
     def step(self, leg: Leg, trunk: Trunk, foot: Foot) -> bool:
         """Command the leg for one tick. False once the strike is over."""
-        plan, arm = self.plan, max(abs(foot.position[1]), 0.1)
+        plan, arm = self.plan, foot.arm
         if self._revised and self.remaining <= 0.0:
             return False
         if self._pressed_for is None:
@@ -58,7 +58,7 @@ class Strike:
             return False
         force = max(self.remaining, 0.0) / (arm * max(self._time_left, TICK))
         if self._revised:
-            force = min(force, _FORCE_SHARE * leg.legs.max_force)
+            force = min(force, FORCE_SHARE * leg.legs.max_force)
         push = Push(force, plan.inward_share, 0.0, leg.legs.max_torque)
         force = leg.press(Phase.STRIKING, trunk, foot, push)
         self.remaining -= force * arm * TICK

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from bikebot_control.path import Path as RideablePath
 from bikebot_core.errors import InputError
 from bikebot_core.files.waypoints import read_waypoints
 from bikebot_core.files.yaml_file import load_section
+from bikebot_core.parameters import Config
 from bikebot_core.resources import resource
 from bikebot_sim.scenario import Scenario
 
@@ -16,8 +18,11 @@ def built_in_scenarios() -> dict[str, Path]:
     return {file.stem: file for file in sorted(resource("scenarios").glob("*.yaml"))}
 
 
-def load_scenario(name_or_path: str | Path) -> Scenario:
-    """The scenario, with any CSV path read into points. Raises InputError."""
+def load_scenario(name_or_path: str | Path, config: Config | None = None) -> Scenario:
+    """The scenario, with any CSV path read into points.
+
+    Raises InputError if the file is wrong, or if the robot of `config` cannot ride its path.
+    """
     file, built_in = Path(name_or_path), built_in_scenarios()
     if not file.is_file() and str(name_or_path) in built_in:
         file = built_in[str(name_or_path)]
@@ -27,5 +32,11 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         )
     scenario = load_section(file, Scenario)
     if isinstance(scenario.path, str) and scenario.path not in _SHAPES:
-        return scenario.model_copy(update={"path": read_waypoints(file.parent / scenario.path)})
+        file = file.parent / scenario.path
+        scenario = scenario.model_copy(update={"path": read_waypoints(file)})
+    if config and not isinstance(scenario.path, str):
+        try:
+            RideablePath(scenario.path, config)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
     return scenario

@@ -6,6 +6,7 @@ from importlib import import_module
 import typer
 
 from bikebot_core.errors import BikebotError, InputError
+from bikebot_tools.commands.options import missing_extra
 
 # Each is the function of that name in the module of that name under `commands`.
 _COMMANDS = (
@@ -13,17 +14,6 @@ _COMMANDS = (
     *("info", "replay", "report", "identify", "tune"),
     *("train", "evaluate", "doctor", "bench"),
 )
-# The extra that brings each optional library.
-_EXTRAS = {
-    "mujoco": "sim",
-    "joblib": "sim",
-    "plotly": "report",
-    "torch": "train",
-    "onnx": "train",
-    "dask": "cluster",
-    "distributed": "cluster",
-    "casadi": "bench",
-}
 
 
 def _build_app() -> typer.Typer:
@@ -36,10 +26,7 @@ def _build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in _COMMANDS:
-        try:
-            app.command(name)(getattr(import_module(f"bikebot_tools.commands.{name}"), name))
-        except ImportError:  # TEMPORARY until every command exists
-            pass
+        app.command(name)(getattr(import_module(f"bikebot_tools.commands.{name}"), name))
     return app
 
 
@@ -55,7 +42,7 @@ def main() -> None:
     except BikebotError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except ModuleNotFoundError as error:
-        library = (error.name or "").partition(".")[0]
-        if library not in _EXTRAS:
+        advice = missing_extra(error)
+        if advice is None:
             raise
-        _fail(f'this command needs {library}: install the extra "bikebot[{_EXTRAS[library]}]"', 1)
+        _fail(advice, 1)

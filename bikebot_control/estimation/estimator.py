@@ -79,7 +79,7 @@ class StateEstimator:
 
         sensed = bool(measured.imu and measured.base)
         if sensed and free and calm and speed > _LEARNING_SPEED and abs(attitude.pitch) < _LEVEL:
-            if not balance.learn(lean, lean_rate, speed, steer, period):
+            if not balance.learn(lean, lean_rate, speed, (steer, steer_rate), period):
                 self.note_jolt(now)
         else:
             balance.pause()

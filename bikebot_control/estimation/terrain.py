@@ -18,7 +18,7 @@ class TerrainMemory:
         self._rises: deque[tuple[float, float]] = deque([(0.0, 0.0)])
 
     def ground_height(self, distance: float, pitch: float) -> float:
-        """Ride on by `distance`. Returns the highest ground near the feet, above the rear contact."""
+        """Ride on. Returns the highest ground near the feet, in m above the rear contact."""
         self._ridden += distance
         slope = -math.sin(pitch)
         front, foot = self._ridden + self._wheelbase, self._ridden + self._foot_forward

@@ -5,23 +5,27 @@ import math
 from bikebot_core.frames import clamp
 from bikebot_core.records import LegState, Phase, Posture, RideState, Side, StrikePlan
 from bikebot_core.single_track import SingleTrack, steering_reach, unstable_mode
+from bikebot_impact.planning.crossing import Crossing
 from bikebot_impact.planning.impulse import ImpulseSolver, balancing_rate_change, minimum_impulse
 from bikebot_impact.planning.rollout import Point
 from bikebot_impact.planning.strategies import Decision
+from bikebot_legs.kinematics import landing_offset
+from bikebot_legs.strike import FORCE_SHARE
 
 _LEAST_REACH = 0.015  # rad: ξ is not known better than this
 _READY_HOLD = 0.4  # s
-_READY_SPEED = 0.55  # m/s
+_SLOW = 0.55  # m/s: below this the feet stay ready, and a braced bike stays braced
 _BRACE_SPEED = 0.3  # m/s
-_UNBRACE_SPEED = 0.55  # m/s
 _STALLED = 0.1  # m/s
-_CLIMBED = (0.02, 0.17)  # m: steps that the rear wheel is heaved over
 _HEAVE_HOLD = 0.4  # s
-_RUN_UP = (0.45, 1.2)  # wheelbases past an impact, between which the drive is at full speed
+_LEG_LATENCY = 0.003  # s before the legs' reports can show a new strike
+# A strike leaves ξ where this share of the present steering would hold it, so that the steering
+# takes the rest of the recovery and is left free to come back to straight.
 _STEER_SHARE = 0.6
-_SPENT = 0.15  # N m s
+_SPENT = 0.15  # N m s: less than a foot gives just by landing
+# The strike's torque needs a sideways force at the ground while it takes weight off the tyres.
+# If the foot did not give most of that force, they would slide and the frame would spin.
 _INWARD_SHARE = 0.4
-_MAX_TORQUE_SHARE = 0.85
 
 
 def risk(model: SingleTrack, state: RideState) -> float:
@@ -37,61 +41,60 @@ class Full:
     def __init__(self, solver: ImpulseSolver) -> None:
         self.solver = solver
         self._ready_until = self._struck_at = self._heave_until = -math.inf
-        self._impact_at: tuple[float, float] | None = None
-        self._fresh_impact = self._braced = self._front_is_over = False
-        self._step_height = 0.0
+        self._crossing: Crossing | None = None
+        self._hit = self._braced = False
 
     def note_impact(self, now: float) -> None:
-        """Lower the feet."""
+        """Lower the feet, and drive through the step."""
         self._ready_until = now + self.solver.config.planner.alert_time
-        self._fresh_impact = True
-
-    def _drive_speed(self, state: RideState) -> float:
-        """Regain speed at once after an impact, and give the rear wheel a run at the step."""
-        if self._fresh_impact and self._impact_at is None:
-            self._impact_at = state.x, state.y
-        self._fresh_impact = False
-        if self._impact_at is None:
-            self._step_height = 0.0
-            return 0.0
-        robot = self.solver.config.robot
-        self._step_height = max(self._step_height, -robot.wheelbase * math.sin(state.pitch))
-        past = math.dist(self._impact_at, (state.x, state.y)) / robot.wheelbase
-        self._front_is_over = past > _RUN_UP[0]
-        if past > _RUN_UP[1] or state.time > self._ready_until:
-            self._impact_at = None
-        return robot.max_speed if self._impact_at and past > _RUN_UP[0] else state.target_speed
+        self._hit = True
 
     def decide(self, state: RideState, legs: LegState | None) -> Decision:
         """Stow, hover, strike or brace."""
-        config, now = self.solver.config, state.time
+        planner, now = self.solver.config.planner, state.time
         speed = self._drive_speed(state)
         danger = risk(self.solver.loop.model, state)
-        if abs(danger) > config.planner.ready_risk or state.speed < _READY_SPEED:
+        if abs(danger) > planner.ready_risk or state.speed < _SLOW:
             self._ready_until = max(self._ready_until, now + _READY_HOLD)
-        self._braced = state.speed < (_UNBRACE_SPEED if self._braced else _BRACE_SPEED)
-        if self._braced:
-            if (
-                state.speed < _STALLED
-                and self._front_is_over
-                and _CLIMBED[0] < self._step_height < _CLIMBED[1]
-            ):
-                self._heave_until = now + _HEAVE_HOLD
-            return Decision(Posture.HEAVING if now < self._heave_until else Posture.STANDING, speed)
+        if brace := self._brace(state):
+            return Decision(brace, speed)
         if now > self._ready_until:
             return Decision(Posture.STOWED, speed)
-        if legs is None or legs.time <= self._struck_at:
-            return Decision(Posture.READY, speed)
-        if legs.pending_impulse:
+        ready = Decision(Posture.READY, speed)
+        if legs is None or legs.time <= self._struck_at + _LEG_LATENCY:
+            return ready
+        if legs.pending_impulse:  # size the strike under way again, from what it has done so far
             side = Side.LEFT if legs.pending_impulse > 0.0 else Side.RIGHT
             impulse, _ = self._wanted(state, legs, side)
-            return Decision(Posture.READY, speed, impulse=impulse if impulse > _SPENT else 0.0)
-        if abs(danger) < config.planner.strike_risk:
-            return Decision(Posture.READY, speed)
+            return ready._replace(impulse=impulse if impulse > _SPENT else 0.0)
+        if abs(danger) < planner.strike_risk:
+            return ready
         plan = self._plan(state, legs, Side.RIGHT if danger > 0.0 else Side.LEFT)
         if plan:
-            self._struck_at = now + 0.003
-        return Decision(Posture.READY, speed, plan)
+            self._struck_at = now
+        return ready._replace(strike=plan)
+
+    def _drive_speed(self, state: RideState) -> float:
+        if self._hit and self._crossing is None:
+            self._crossing = Crossing(self.solver.config.robot, state)
+        self._hit = False
+        if self._crossing is None:
+            return 0.0
+        self._crossing.update(state)
+        if self._crossing.over or state.time > self._ready_until:
+            self._crossing = None
+            return state.target_speed
+        return self._crossing.speed(state.target_speed)
+
+    def _brace(self, state: RideState) -> Posture | None:
+        """Stand on both feet while too slow to steer, and heave if the rear wheel has stuck."""
+        limit = _SLOW if self._braced else _BRACE_SPEED
+        self._braced = state.speed < min(limit, 0.9 * state.target_speed)
+        if not self._braced:
+            return None
+        if state.speed < _STALLED and self._crossing and self._crossing.worth_heaving:
+            self._heave_until = state.time + _HEAVE_HOLD
+        return Posture.HEAVING if state.time < self._heave_until else Posture.STANDING
 
     def _wanted(self, state: RideState, legs: LegState, side: Side) -> tuple[float, Point]:
         """The impulse that this leg should give, and the state in which it will land."""
@@ -105,15 +108,14 @@ class Full:
         impulse, start = self._wanted(state, legs, side)
         if impulse < _SPENT:
             return None
-        offset = config.legs.stance_offset + max(-side.sign * start.lean, 0.0) * config.legs.hip[2]
-        most = _MAX_TORQUE_SHARE * config.legs.max_force * config.legs.stance_offset
+        most = FORCE_SHARE * config.legs.max_force * config.legs.stance_offset
         planner = config.planner
         duration = clamp(impulse / most, planner.strike_duration, planner.max_strike_duration)
         return StrikePlan(
             time=state.time,
             roll_torque=side.sign * min(impulse / duration, most),
             duration=duration,
-            foot_offset=offset,
+            foot_offset=landing_offset(config.legs, side, start.lean),
             speed=0.0,
             lean_before=start.lean,
             lean_rate_before=start.lean_rate,

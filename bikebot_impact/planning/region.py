@@ -3,20 +3,12 @@
 import numpy as np
 
 from bikebot_core.parameters import Config
-from bikebot_core.single_track import single_track, steering_reach
 from bikebot_impact.planning.rollout import Loop, Point, loop_of, predict
 
 _LEANS = np.radians(np.linspace(-20.0, 20.0, 41))
 _SETTLING_STEPS = 200
 _RECOVERED = 0.35  # rad: a bike still leaning less after four seconds is not falling
 _BISECTIONS = 12
-
-
-def steering_bound(config: Config, speed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Leans, and the least and greatest lean rate that any steering could recover, from straight."""
-    model = single_track(config.robot)
-    reach = steering_reach(model, speed, 0.0)
-    return _LEANS, *(model.fall_rate * (mode - _LEANS) for mode in (reach.lowest, reach.highest))
 
 
 def _recovers(loop: Loop, lean: float, lean_rate: float, speed: float) -> bool:

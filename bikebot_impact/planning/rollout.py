@@ -24,8 +24,8 @@ from bikebot_core.records import RideState
 from bikebot_core.single_track import SingleTrack, advance_lean, single_track, yaw_rate_of
 
 # Square roots of the paper's P = diag(1, 1, 1, 1, 10, 10) and Q = diag(10, 10), times √PERIOD.
-_WEIGHTS = np.sqrt(PERIOD * np.array([1.0, 1.0, 1.0, 1.0, 10.0, 10.0, 10.0, 10.0]))
-RESIDUALS_PER_STEP = len(_WEIGHTS)
+WEIGHTS = np.sqrt(PERIOD * np.array([1.0, 1.0, 1.0, 1.0, 10.0, 10.0, 10.0, 10.0]))
+RESIDUALS_PER_STEP = len(WEIGHTS)
 _FALLEN = 1.0  # rad, where a prediction stops
 
 
@@ -141,4 +141,4 @@ def roll_out(loop: Loop, point: Point, residuals: np.ndarray, steers: np.ndarray
         point, errors = _step(loop, point, False)
         steers[step] = point.steer
         for index in range(RESIDUALS_PER_STEP):
-            residuals[step * RESIDUALS_PER_STEP + index] = _WEIGHTS[index] * errors[index]
+            residuals[step * RESIDUALS_PER_STEP + index] = WEIGHTS[index] * errors[index]

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from bikebot_impact.planning.qp import Quadratic, penalised_minimum
 from bikebot_impact.planning.rollout import RESIDUALS_PER_STEP, Loop, Point, roll_out
 
 STEERING_PENALTY = 1e4  # per radian beyond the limit
 _DIFFERENCE_STEP = 1e-6
 _TOLERANCE = 1e-4  # relative fall in the merit below which the solve is done
 _MAX_BACKTRACKS = 6
-_DUAL_BISECTIONS = 40
+_SCANNED_SPEEDS = 6
 
 
 class Problem(NamedTuple):
@@ -54,63 +55,41 @@ def evaluate(
 
 
 @njit(cache=True)
-def _box_qp(
-    hessian: tuple[float, float, float], g0: float, g1: float, box: tuple[float, ...]
-) -> tuple[float, float]:
-    """Minimise ½ dᵀ H d + gᵀ d over a rectangle: inside it, or else on the best edge."""
-    h00, h01, h11 = hessian
-    low0, high0, low1, high1 = box
-    determinant = h00 * h11 - h01 * h01
-    d0, d1 = (h01 * g1 - h11 * g0) / determinant, (h01 * g0 - h00 * g1) / determinant
-    if low0 <= d0 <= high0 and low1 <= d1 <= high1:
-        return d0, d1
-    least = np.inf
-    for edge in range(4):
-        if edge < 2:
-            e0 = box[edge]
-            e1 = min(max(-(g1 + h01 * e0) / h11, low1), high1)
-        else:
-            e1 = box[edge]
-            e0 = min(max(-(g0 + h01 * e1) / h00, low0), high0)
-        value = (h00 * e0 * e0 + h11 * e1 * e1) / 2 + h01 * e0 * e1 + g0 * e0 + g1 * e1
-        if value < least:
-            least, d0, d1 = value, e0, e1
-    return d0, d1
-
-
-@njit(cache=True)
 def _subproblem(
     residuals: np.ndarray, steers: np.ndarray, max_steer: float, box: tuple[float, ...]
 ) -> tuple[float, float]:
-    """The Gauss-Newton step, with the largest steering angle as a linearised constraint.
+    """The Gauss-Newton step, with the steering limit linearised.
 
     Row 0 of each array is the present rollout, and rows 1 and 2 are its finite differences.
     """
     first = (residuals[1] - residuals[0]) / _DIFFERENCE_STEP
     second = (residuals[2] - residuals[0]) / _DIFFERENCE_STEP
-    hessian = (
+    cost = Quadratic(
         2 * (first * first).sum() + 1e-6,
         2 * (first * second).sum(),
         2 * (second * second).sum() + 1e-6,
+        2 * (first * residuals[0]).sum(),
+        2 * (second * residuals[0]).sum(),
     )
-    g0, g1 = 2 * (first * residuals[0]).sum(), 2 * (second * residuals[0]).sum()
-    worst = np.abs(steers[0]).argmax()
-    size = abs(steers[0, worst])
-    a0 = (abs(steers[1, worst]) - size) / _DIFFERENCE_STEP
-    a1 = (abs(steers[2, worst]) - size) / _DIFFERENCE_STEP
-    d0, d1 = _box_qp(hessian, g0, g1, box)
-    if size + a0 * d0 + a1 * d1 <= max_steer:
-        return d0, d1
-    # The violation falls as the constraint's multiplier grows, up to the penalty's weight.
-    low, high = 0.0, STEERING_PENALTY
-    for _ in range(_DUAL_BISECTIONS):
-        multiplier = (low + high) / 2
-        d0, d1 = _box_qp(hessian, g0 + multiplier * a0, g1 + multiplier * a1, box)
-        if size + a0 * d0 + a1 * d1 > max_steer:
-            low = multiplier
-        else:
-            high = multiplier
-    return d0, d1
+    sizes = np.abs(steers)
+    constraints = (sizes - sizes[0]) / _DIFFERENCE_STEP
+    constraints[0] = sizes[0] - max_steer
+    return penalised_minimum(cost, box, constraints, STEERING_PENALTY)
+
+
+@njit(cache=True)
+def _best_speed(
+    problem: Problem, rate_change: float, speed: float, residuals: np.ndarray, steers: np.ndarray
+) -> float:
+    """The drive's limit puts several valleys along the speed axis. Start in the deepest."""
+    least = evaluate(problem, rate_change, speed, residuals, steers)[0]
+    low, high = problem.lowest[1], problem.highest[1]
+    for index in range(_SCANNED_SPEEDS):
+        candidate = low + (high - low) * (index + 0.5) / _SCANNED_SPEEDS
+        merit = evaluate(problem, rate_change, candidate, residuals, steers)[0]
+        if merit < least:
+            least, speed = merit, candidate
+    return speed
 
 
 @njit(cache=True)
@@ -118,6 +97,8 @@ def solve(problem: Problem, rate_change: float, speed: float, max_iterations: in
     """Improve on a first guess that is within the bounds. The merit never rises."""
     residuals = np.empty((3, problem.steps * RESIDUALS_PER_STEP))
     steers = np.empty((3, problem.steps))
+    if max_iterations:
+        speed = _best_speed(problem, rate_change, speed, residuals[0], steers[0])
     merit, excess = evaluate(problem, rate_change, speed, residuals[0], steers[0])
     iterations = 0
     while iterations < max_iterations and np.isfinite(merit):

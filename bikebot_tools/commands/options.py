@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from enum import Enum
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +15,18 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from bikebot_core.parameters import Config
+
+# The extra that brings each optional library.
+_EXTRAS = {
+    "mujoco": "sim",
+    "joblib": "sim",
+    "plotly": "report",
+    "torch": "train",
+    "onnx": "train",
+    "dask": "cluster",
+    "distributed": "cluster",
+    "casadi": "bench",
+}
 
 
 class StrategyName(str, Enum):
@@ -41,6 +54,14 @@ StrategyOption = Annotated[
 ]
 
 
+def missing_extra(error: Exception) -> str | None:
+    """What to install, if the error is that an optional library is not there."""
+    library = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
+    if library not in _EXTRAS:
+        return None
+    return f'this needs {library}: install the extra "bikebot[{_EXTRAS[library]}]"'
+
+
 def read_config(
     files: list[Path] | None, strategy: StrategyName | None = None, base: "Config | None" = None
 ) -> "Config":
@@ -56,12 +77,15 @@ def claim_folder(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
-            raise InputError(
-                f"{folder}: not empty, and nothing is overwritten; choose another --out"
-            )
+            raise InputError(f"{folder}: not empty, and nothing is overwritten; use another --out")
     except OSError as error:
         raise InputError(f"{folder}: cannot be the output folder: {error.strerror}") from None
     return folder
+
+
+def fresh_folder(name: str) -> Path:
+    """The first of `out/NAME-1`, `out/NAME-2`, … that does not exist yet."""
+    return next(folder for n in count(1) if not (folder := Path("out") / f"{name}-{n}").exists())
 
 
 def progress_bar() -> "Progress":

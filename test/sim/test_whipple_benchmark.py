@@ -1,4 +1,4 @@
-"""The model builder against Meijaard, Papadopoulos, Ruina and Schwab (2007), Proc. R. Soc. A 463."""
+"""The model builder against the benchmark bicycle of Meijaard et al. (2007)."""
 
 import math
 

@@ -1,0 +1,35 @@
+"""`bikebot demo`."""
+
+import typer
+
+from bikebot_core.errors import BikebotError
+from bikebot_tools.commands import options
+
+_ABOUT = """\
+A simulated bike stands, starts, crosses blocks of 3.5, 6, 5 and 7.8 cm, takes a push, and stops.
+It has the `slow-drive`, which loses speed after an impact as the paper's did, so that the legs
+are called on. One run illustrates; `bikebot table` gives the evidence."""
+
+
+def demo(
+    out: options.OutOption = None,
+    strategy: options.StrategyOption = None,
+    config_files: options.ConfigOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Ride the demo course through the ROS graph, and write a bag and a report."""
+    from bikebot_core.resources import resource
+    from bikebot_sim.scenario_files import load_scenario
+    from bikebot_tools.graph_run import ros_unavailable
+    from bikebot_tools.runs import describe, ride_and_write
+
+    config = options.read_config(config_files, strategy)
+    scenario = load_scenario(resource("scenarios") / "demo.yaml", config)
+    folder = options.claim_folder(out or options.fresh_folder("demo"))
+    typer.echo(_ABOUT, err=True)
+    if reason := ros_unavailable():
+        typer.echo(f"No ROS here, so the demo runs in one process: {reason}", err=True)
+    summary = ride_and_write(scenario, config, range(1), ros=reason is None, out=folder)
+    options.print_result(summary, describe(summary, folder), as_json)
+    if not summary["finished"]:
+        raise BikebotError("the robot did not finish the demo course")

@@ -1,0 +1,1 @@
+"""The results table: many randomised trials of each case and strategy."""
