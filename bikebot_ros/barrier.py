@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from bikebot_core.errors import BikebotError
 from bikebot_core.parameters import Config
-from bikebot_ros.graph import RECORDER, TOPICS, NodeSpec
+from bikebot_ros.graph import NODES, RECORDER, TOPICS, NodeSpec
 from bikebot_ros.process import STOP
 
 _KINDS = tuple(TOPICS)
@@ -35,7 +35,6 @@ class Briefing(NamedTuple):
 
     config: Config
     lockstep: bool
-    published: tuple[type, ...]  # the topics that will have a publisher
 
 
 class Cue(NamedTuple):
@@ -90,10 +89,13 @@ class Member:
         self._link.send(name.encode())
         if not (packet := self._link.receive()):
             raise SystemExit(0)  # the conductor says why it left
-        config, lockstep, published = json.loads(packet)
-        self.briefing = Briefing(
-            Config.model_validate_json(config), lockstep, tuple(_KINDS[i] for i in published)
-        )
+        config, lockstep = json.loads(packet)
+        self.briefing = Briefing(Config.model_validate_json(config), lockstep)
+
+    def roll_call(self) -> list[NodeSpec]:
+        """Say that this node has started, and wait to hear which others have."""
+        self.report()
+        return [NODES[name] for name in self._link.receive().decode().split()]
 
     def report(self, published: Iterable[type] = ()) -> None:
         """Say that this node is ready for its next turn, and what it published in the last."""
@@ -128,9 +130,8 @@ class Conductor:
     def gather(
         self, cast: Sequence[NodeSpec], briefing: Briefing, gone: Callable[[], Collection[str]]
     ) -> None:
-        """Brief each node, and wait until all are ready. `gone` names those known to be dead."""
-        indices = [_INDEX[kind] for kind in briefing.published]
-        packet = json.dumps([briefing.config.model_dump_json(), briefing.lockstep, indices])
+        """Brief each node, and wait until all have started. `gone` names those known to be dead."""
+        packet = json.dumps([briefing.config.model_dump_json(), briefing.lockstep])
         awaited = {spec.name: spec for spec in cast}
         deadline = time.monotonic() + _JOIN_TIMEOUT
         while awaited and not STOP.is_set():
@@ -140,6 +141,17 @@ class Conductor:
             with suppress(TimeoutError):
                 self._admit(self._listener.accept()[0], awaited, packet.encode())
         self._seats.sort(key=lambda seat: cast.index(seat.spec))
+        self._await_reports()
+
+    def introduce(self, leader: NodeSpec) -> list[NodeSpec]:
+        """Tell each node who takes part, wait until it has found them, and return them."""
+        present = [leader, *(seat.spec for seat in self._seats)]
+        for seat in self._seats:
+            seat.link.send(" ".join(spec.name for spec in present).encode())
+        self._await_reports()
+        return present
+
+    def _await_reports(self) -> None:
         for seat in list(self._seats):
             if not seat.link.receive() and not STOP.is_set():
                 self._drop(seat)
@@ -155,11 +167,6 @@ class Conductor:
             link.send(packet)
         else:
             connection.close()
-
-    @property
-    def present(self) -> list[NodeSpec]:
-        """The nodes that have joined and are still alive."""
-        return [seat.spec for seat in self._seats]
 
     def deliver(self, millisecond: int, kinds: Iterable[type]) -> None:
         """Count messages, already published, as arriving at this millisecond."""

@@ -1,17 +1,19 @@
 """A ROS node that speaks in records."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import rclpy
+from pydantic import ValidationError
 from rclpy.context import Context
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from bikebot_core.errors import InputError
-from bikebot_core.records import Record
+from bikebot_core.parameters import Config
+from bikebot_core.records import Parameters, Record
 from bikebot_ros.clock import Clock, RealClock
 from bikebot_ros.graph import BALANCE_CONTROLLER, TOPICS, NodeSpec
 from bikebot_ros.messages import decode, encode, unpacker
@@ -80,6 +82,8 @@ class Endpoint:
             arrived = stamp - offset_ns * 1e-9
             try:
                 record: Any = decode(kind, data, arrived, offset_ns)
+                if kind is Parameters:
+                    _check_parameters(record)
                 on_our_clock = abs(record.time - arrived) < _BELIEVABLE_AGE
                 records.append(record if on_our_clock else record._replace(time=arrived))
             except InputError as error:
@@ -104,22 +108,23 @@ class Endpoint:
             self._logger.error(f"a message on {TOPICS[kind].name} was lost; going on without it")
         return None
 
-    def await_publishers(self, kinds: Iterable[type]) -> None:
-        """Wait until discovery has found a publisher for each of these that this node reads."""
-        awaited = [kind for kind in kinds if kind in self._spec.inputs]
-        _wait_until(lambda: all(map(self.wire.publisher_count, awaited)))
+    def await_discovery(self, cast: Sequence[NodeSpec]) -> None:
+        """Wait until this node and the cast have found each other, so that no message is lost."""
+        wire, spec = self.wire, self._spec
+        fed = [kind for kind in spec.inputs if any(kind in node.outputs for node in cast)]
+        readers = {kind: sum(kind in node.inputs for node in cast) for kind in spec.outputs}
+        for _ in _polls():
+            heard = all(wire.reader_count(kind) >= count for kind, count in readers.items())
+            if heard and all(map(wire.publisher_count, fed)):
+                return
+            time.sleep(_POLL)
 
-    def await_readers(self, cast: Sequence[NodeSpec]) -> None:
-        """Wait until what this node publishes would reach each of these nodes that reads it."""
-        wanted = {kind: sum(kind in node.inputs for node in cast) for kind in self._spec.outputs}
-        _wait_until(lambda: all(self.wire.reader_count(k) >= n for k, n in wanted.items()))
 
-
-def _wait_until(condition: Callable[[], bool]) -> None:
-    for _ in _polls():
-        if condition():
-            return
-        time.sleep(_POLL)
+def _check_parameters(record: Parameters) -> None:
+    try:
+        Config.model_validate_json(record.json)
+    except ValidationError as error:
+        raise InputError(f"{TOPICS[Parameters].name}: {error.errors()[0]['msg']}") from None
 
 
 def _polls() -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Runs one component as a node, in real time or in lockstep. Every `*node.py` starts here."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +25,7 @@ from bikebot_ros.wire import Arrival
 Work = Callable[[float, Sequence[Arrival]], list[type]]  # returns the kinds that it published
 
 # SCHED_FIFO priorities, all below the kernel's interrupt threads (50), which carry their data.
-_PRIORITIES = {
+PRIORITIES = {
     graph.LEG_CONTROLLER: 48,
     graph.IMU_DRIVER: 44,
     graph.BASE_DRIVER: 44,
@@ -68,6 +69,7 @@ class Host:
         executor = SingleThreadedExecutor(context=self.node.context)
         executor.add_node(self.node)
         thread = threading.Thread(target=executor.spin, name="services", daemon=True)
+        sys.setswitchinterval(0.0005)  # s that a service call can hold up the loop
         thread.start()
         self._stack.callback(thread.join, 2.0)
         self._stack.callback(executor.shutdown, 2.0)
@@ -99,10 +101,9 @@ class Host:
         process.end_full_collections()
         process.stop_on_signals()
         if member := self._member:
-            self.endpoint.await_publishers(member.briefing.published)
-        if not self._lockstep and (priority := _PRIORITIES.get(self._spec)):
-            for warning in process.claim_real_time(priority):
-                self.node.get_logger().warning(warning)
+            self.endpoint.await_discovery(member.roll_call())
+        if not self._lockstep and (priority := PRIORITIES.get(self._spec)):
+            self._claim_real_time(priority)
         self.node.get_logger().info("ready")
         if member:
             member.report()
@@ -110,6 +111,13 @@ class Host:
             self._follow(member, work)
         elif member is None or _await_release(member):
             self._keep_time(work, port)
+
+    def _claim_real_time(self, priority: int) -> None:
+        logger = self.node.get_logger()
+        if not self._stack.enter_context(process.real_time_priority(priority)):
+            logger.warning(f"no real-time priority: allow rtprio {priority} in limits.conf")
+        if not process.lock_memory():
+            logger.warning("memory is not locked: allow memlock unlimited in limits.conf")
 
     def _follow(self, member: Member, work: Work) -> None:
         endpoint = self.endpoint

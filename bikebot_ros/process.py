@@ -59,30 +59,33 @@ def end_full_collections() -> None:
     gc.set_threshold(young, middle, _NEVER)
 
 
+def _schedule_threads(policy: int, priority: int) -> None:
+    for thread in Path("/proc/self/task").iterdir():
+        with suppress(ProcessLookupError):
+            os.sched_setscheduler(int(thread.name), policy, os.sched_param(priority))
+
+
 @contextmanager
-def raised_priority(priority: int) -> Iterator[None]:
-    """Run the calling thread under SCHED_FIFO for a while, if that is allowed."""
-    before = os.sched_getscheduler(0), os.sched_getparam(0)
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-    try:
-        yield
-    finally:
-        os.sched_setscheduler(0, *before)
+def real_time_priority(priority: int) -> Iterator[bool]:
+    """Run under SCHED_FIFO for a while, and yield whether that is allowed.
 
-
-def claim_real_time(priority: int) -> list[str]:
-    """Ask for SCHED_FIFO and locked memory. Returns a warning for each that was refused."""
-    warnings = []
+    The middleware's threads carry the loop's inputs, so they get it too. Keep ROS's start-up and
+    shut-down outside: a thread that spins while it waits for another could starve it.
+    """
+    before = os.sched_getscheduler(0), os.sched_getparam(0).sched_priority
     _LIBC.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
-    sys.setswitchinterval(0.0005)  # the longest that a service call can hold up the loop
     try:
-        # The middleware's threads carry the loop's inputs, so they rank just below it.
-        for thread in Path("/proc/self/task").iterdir():
-            os.sched_setscheduler(int(thread.name), os.SCHED_FIFO, os.sched_param(priority - 1))
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-    except OSError:
-        warnings.append(f"no real-time priority: allow rtprio {priority} in limits.conf")
-    if _LIBC.mlockall(_LOCK_PAGES_AS_USED):
-        warnings.append("memory is not locked: allow memlock unlimited in limits.conf")
-    return warnings
+        _schedule_threads(os.SCHED_FIFO, priority)
+        allowed = True
+    except PermissionError:
+        allowed = False
+    try:
+        yield allowed
+    finally:
+        if allowed:
+            _schedule_threads(*before)
+
+
+def lock_memory() -> bool:
+    """Keep every page in RAM once it has been used. Returns whether that is allowed."""
+    return not _LIBC.mlockall(_LOCK_PAGES_AS_USED)

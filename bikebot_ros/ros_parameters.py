@@ -5,7 +5,7 @@ accepted change to the others as a Parameters record.
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -60,13 +60,13 @@ def _changed(config: Config, values: Mapping[str, Any]) -> Config:
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
 
-def _ours(parameters: Sequence[Parameter]) -> dict[str, Any]:
+def _ours(parameters: Iterable[Any]) -> dict[str, Any]:
     return {p.name: p.value for p in parameters if not p.name.startswith(_ROS_OWN)}
 
 
 def starting_config(node: Node, files: Sequence[str], base: Config | None = None) -> Config:
     """The defaults or `base`, under the config files, under the node's ROS parameters."""
-    given = _ours(list(node.get_parameters_by_prefix("").values()))
+    given = _ours(node.get_parameters_by_prefix("").values())
     return _changed(load_config(*files, base=base), given)
 
 
@@ -108,7 +108,9 @@ def offer_parameters(
 
     for name in filter(node.has_parameter, declared):
         node.undeclare_parameter(name)
-    described = [(name, _to_ros(each.value), _describe(each)) for name, each in declared.items()]
+    described: list[Any] = [
+        (name, _to_ros(each.value), _describe(each)) for name, each in declared.items()
+    ]
     node.declare_parameters("", described, ignore_override=True)
     node.add_on_set_parameters_callback(on_set)
     announce(config)

@@ -25,7 +25,7 @@ class Stage:
         self.endpoint = Endpoint(node, spec, lockstep)
         self.conductor = conductor
         self._spec, self._lockstep = spec, lockstep
-        self._namespace = node.get_namespace()
+        self.namespace = node.get_namespace()
         self._clock = node.create_publisher(Clock, "clock", qos(1)) if lockstep else None
 
     def gather(
@@ -35,12 +35,11 @@ class Stage:
         gone: Callable[[], Collection[str]] = tuple,
     ) -> None:
         """Wait for the cast. Refuses to share a namespace with another stack, such as a robot's."""
-        published = tuple({kind for node in (self._spec, *cast) for kind in node.outputs})
-        self.conductor.gather(cast, Briefing(config, self._lockstep, published), gone)
-        self.endpoint.await_readers(self.conductor.present)
+        self.conductor.gather(cast, Briefing(config, self._lockstep), gone)
+        self.endpoint.await_discovery(self.conductor.introduce(self._spec))
         if self.endpoint.wire.publisher_count(DriveCommand) > 1:
             raise BikebotError(
-                f"another Bikebot runs in {self._namespace}: choose another namespace"
+                f"another Bikebot runs in {self.namespace}: choose another namespace"
             )
         if self._lockstep:
             self.conductor.deliver(0, [Parameters])  # the controller has published them by now

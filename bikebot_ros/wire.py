@@ -54,19 +54,12 @@ def qos(depth: int, *, reliable: bool = True, durable: bool = False) -> QoSProfi
     )
 
 
-def _writer_profile(kind: type, lockstep: bool) -> QoSProfile:
-    # In lockstep nothing may be lost, not even before discovery has finished.
-    if TOPICS[kind].latched:
-        return qos(1, durable=True)
-    return qos(_KEPT_BY_WRITER, durable=lockstep and kind not in UNSCHEDULED)
-
-
 def _reader_profiles(kind: type, lockstep: bool) -> list[QoSProfile]:
     if kind is Waypoints:  # no one profile hears both a path latched earlier and a volatile one
         return [qos(_KEPT_PATHS, durable=True), qos(_KEPT_PATHS)]
     lossless = lockstep and kind not in UNSCHEDULED
-    durable = lossless or TOPICS[kind].latched
-    return [qos(_KEPT_BY_READER, reliable=lossless or kind not in STREAMS, durable=durable)]
+    reliable = lossless or kind not in STREAMS
+    return [qos(_KEPT_BY_READER, reliable=reliable, durable=TOPICS[kind].latched)]
 
 
 class _Inlet:
@@ -120,7 +113,7 @@ class Wire:
     """The publishers and subscriptions that a node's description asks for."""
 
     def __init__(self, node: Node, spec: NodeSpec, lockstep: bool) -> None:
-        self._node, self._lockstep = node, lockstep
+        self._node = node
         self._inlets = {kind: _Inlet(node, kind, lockstep) for kind in spec.inputs}
         self._waiters = {kind: _Waiter(node, [inlet]) for kind, inlet in self._inlets.items()}
         self._any = _Waiter(node, self._inlets.values())
@@ -130,7 +123,7 @@ class Wire:
     def advertise(self, *kinds: type) -> None:
         """Get ready to publish these records."""
         for kind in kinds:
-            profile = _writer_profile(kind, self._lockstep)
+            profile = qos(1, durable=True) if TOPICS[kind].latched else qos(_KEPT_BY_WRITER)
             publisher = self._node.create_publisher(message_class(kind), TOPICS[kind].name, profile)
             self._publishers[kind] = publisher
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from bikebot_core.records import BaseFeedback, ImuSample, Record
 from bikebot_ros.graph import BASE_DRIVER, DRIVER_NODES, IMU_DRIVER, SIMULATOR
 from bikebot_ros.loops import Pacer
-from bikebot_ros.process import STOP, raised_priority
+from bikebot_ros.process import STOP, real_time_priority
 from bikebot_ros.stage import Stage
 from bikebot_sim.emulators.rig import Rig
 from bikebot_sim.world import World
@@ -64,7 +64,7 @@ class Ride:
     def in_real_time(self, stage: Stage) -> None:
         """Ride by the wall clock, with each node on its own. The outcome depends on the load."""
         endpoint = stage.endpoint
-        with raised_priority(_PRIORITY):
+        with real_time_priority(_PRIORITY):
             stage.conductor.release()
             endpoint.clock.restart()
             for _, published in self._milliseconds(stage, Pacer(1.0, catch_up=True)):
@@ -74,8 +74,8 @@ class Ride:
     def _milliseconds(self, stage: Stage, pacer: Pacer) -> Iterator[tuple[int, list[Record]]]:
         """Yields each millisecond and its topic records, once its bytes are on the wires."""
         world = self._world
+        pacer.wait()
         while not STOP.is_set():
-            pacer.wait()
             for name in world.killed_nodes():
                 stage.conductor.kill(name)
             self._rig.emit(self._sensed)
@@ -84,4 +84,5 @@ class Ride:
             self._tick(world.millisecond)
             if world.done:
                 return
+            pacer.wait()
             self._sensed = world.sense()
