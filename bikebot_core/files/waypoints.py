@@ -167,10 +167,11 @@ def _check_decimal_marks(
     cells = [(row.line, row.cells[column.position]) for row in rows for column in columns]
     commas = [(line, cell) for line, cell in cells if "," in cell]
     points = [(line, cell) for line, cell in cells if "." in cell]
-    if commas and points:
-        (line, cell), (other_line, other) = sorted((commas[0], points[0]), reverse=True)
-        cause = f"{cell} has another decimal mark than {other} on line {other_line}; use one"
-        raise error_at(path, line, cause)
+    for line, cell in cells if commas and points else ():
+        if doubtful_comma(cell.replace(".", ",")):  # its mark could separate thousands
+            other_line, other = points[0] if "," in cell else commas[0]
+            cause = f"{cell} has another decimal mark than {other} on line {other_line}; use one"
+            raise error_at(path, line, cause)
     # A spreadsheet separates by semicolons exactly where the comma is the decimal mark.
     if commas and delimiter != ";" and all(doubtful_comma(cell) for _, cell in commas):
         raise error_at(path, commas[0][0], str(doubtful_comma(commas[0][1])))

@@ -36,6 +36,7 @@ def test_encoding_and_line_ends_do_not_matter(read, encoding, ending):
     [
         "0,0\n1.5,-0.25\n3,2",
         "X;Y\n0;0\n1,5;-0,25\n3;2\n",
+        "x;y\n0;0\n1,5; -0.25\n3;2\n",
         "sep=;\n0;0\n1,5;-0,25\n3;2\n",
         "x\ty\n0\t0\n1,5\t-0,25\n3\t2\n",
         "x (m)   y (m)\n0 0\n  1.5   -0.25\n3 2\n",
