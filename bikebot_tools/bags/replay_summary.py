@@ -78,12 +78,16 @@ def _block(title: str, details: list[str]) -> list[str]:
     return [title, *(f"  {line}" for line in details[:_SHOWN] + more)]
 
 
+def _change_line(old: str, new: str) -> str:
+    return f"{old}  ->  {'the same but for later digits' if new == old else new}"
+
+
 def _event_lines(name: str, events: Events[Any]) -> list[str]:
     changed = _changed(events)
     title = f"{name}: {len(events.replayed)} replayed, {len(events.recorded)} recorded"
     if events.recorded and not changed:
         title += ", all the same"
-    return _block(title, [f"{_describe(old)}  ->  {_describe(new)}" for old, new in changed])
+    return _block(title, [_change_line(*map(_describe, pair)) for pair in changed])
 
 
 def describe_replay(outcome: Replay) -> str:

@@ -79,7 +79,7 @@ def test_an_imu_that_is_upside_down_is_pointed_out(tmp_path, bikebot):
     folder = write_bag(tmp_path / "bag", ((sample.time, sample) for sample in samples))
     assert "robot.imu_mounting" in bikebot("replay", folder)[2]
     (turned := tmp_path / "turned.yaml").write_text("robot: {imu_mounting: [3.1416, 0, 0]}")
-    assert bikebot("replay", folder, "--config", turned)[2] == ""
+    assert bikebot("replay", folder, "--config", turned, "--json")[1]["warnings"] == []
 
 
 def test_a_bag_that_starts_midway_arms_itself(ride_bag, tmp_path, bikebot):
