@@ -14,6 +14,7 @@ from bikebot_core.parameters import Config
 from bikebot_core.records import (
     Action,
     BaseFeedback,
+    ControlTerms,
     DriveCommand,
     DriveMode,
     ImpactEstimate,
@@ -27,6 +28,7 @@ from bikebot_core.records import (
     Record,
     Request,
     RideState,
+    Status,
     StrikePlan,
     VelocityCommand,
     Waypoints,
@@ -48,7 +50,7 @@ class BalanceController:
         self._guidance = Guidance(config)
         self._build(config)
         self._command = DriveCommand(0.0, DriveMode.COAST, 0.0, 0.0)
-        self._legs: LegState | None = None
+        self._phases: tuple[int, int] = Phase.OFF, Phase.OFF
         self._planned_speed = 0.0
         self._stepped_at = math.inf
 
@@ -70,28 +72,32 @@ class BalanceController:
         if now - self._stepped_at > _OVERRUN:
             faults["loop_overrun"] = now - self._stepped_at
         self._stepped_at = now
+        try:
+            outputs = self._control(now, measured, faults, actions)
+        except (ArithmeticError, ValueError):
+            outputs = self._give_up(now, faults, actions)
+        return [self._command, *outputs]
 
+    def _control(
+        self, now: float, measured: Measurements, faults: dict[str, float], actions: list[Action]
+    ) -> list[Record]:
         supervisor = self._supervisor
-        phases = self._legs.phase if self._legs else ()
-        free = supervisor.mode is Mode.RIDING and max(phases, default=0) < Phase.DESCENDING
+        free = supervisor.mode is Mode.RIDING and max(self._phases) < Phase.DESCENDING
         state = self._estimator.update(now, measured, self._command.steer, free)
         point, wish = self._guidance.step(state, supervisor.mode)
-        if wish is not None:
-            actions.insert(0 if wish is Action.START else len(actions), wish)
-        if not math.isfinite(sum(state) + point.lateral_error):
-            faults["estimate_invalid"] = math.inf
-            self._estimator, state = StateEstimator(self._config), RideState(now)
-            point = PathPoint(*[0.0] * len(point))
+        _require_finite(sum(state) + point.lateral_error)
         situation = Situation(
             faults=faults,
             estop_pressed=self._watchdogs.estop_pressed,
             speed=state.speed,
             travelled=self._estimator.position.travelled,
             roll=state.roll,
-            on_legs=phases == (Phase.STANDING, Phase.STANDING),
+            on_legs=self._phases == (Phase.STANDING, Phase.STANDING),
             up_to_speed=state.speed > _LIFT_OFF_SHARE * point.speed_limit,
         )
-        status = supervisor.step(now, situation, actions)
+        # A request to stop goes last, so that it cancels a start in the same period.
+        wishes = [*actions, wish] if wish is Action.STOP else [wish, *actions] if wish else actions
+        status = supervisor.step(now, situation, wishes)
         if complaint := self._guidance.complaint:
             status = status._replace(faults=(*status.faults, f"bad_path: {complaint}"))
         state = state._replace(
@@ -101,16 +107,45 @@ class BalanceController:
             path_curvature=point.curvature,
             target_speed=point.speed_limit,
         )
+        if status.mode is Mode.DISARMED or self._command.mode is DriveMode.COAST:
+            self._command = self._pilot.coast(state)
+        if status.mode is Mode.DISARMED:
+            return [state, status]
+        self._command, terms = self._drive(state, point, status)
+        _require_finite(self._command.steer + self._command.speed)
+        return [state, status, terms]
+
+    def _drive(
+        self, state: RideState, point: PathPoint, status: Status
+    ) -> tuple[DriveCommand, ControlTerms]:
+        pilot, launching = self._pilot, self._supervisor.launching
+        if status.mode is Mode.RIDING or launching:
+            if launching or self._planned_speed:
+                point = point._replace(speed_limit=self._planned_speed or point.speed_limit)
+                pilot.set_speed(point.speed_limit)
+            return pilot.ride(state, point, on_legs=Phase.STANDING in self._phases)
+        working = self._watchdogs.working_legs
         emergency = not _GENTLE.issuperset(fault.partition(":")[0] for fault in status.latched)
-        terms = self._drive(state, point, Phase.STANDING in phases, emergency)
-        return [self._command, state, status, *terms]
+        return pilot.stop(state, point, working[0] if len(working) == 1 else None, emergency)
+
+    def _give_up(self, now: float, faults: dict[str, float], actions: list[Action]) -> list[Record]:
+        """The numbers have broken down: brake, have the legs brace, and start the filters anew."""
+        self._estimator, self._pilot = StateEstimator(self._config), Pilot(self._config)
+        unknown = Situation(
+            faults | {"numerical_error": math.inf}, False, 0.0, 0.0, 0.0, False, False
+        )
+        status = self._supervisor.step(now, unknown, [a for a in actions if a is Action.ESTOP])
+        mode = DriveMode.COAST if status.mode is Mode.DISARMED else DriveMode.BRAKE
+        self._command = DriveCommand(now, mode, 0.0, 0.0)
+        return [RideState(now, status.mode, attitude_valid=False), status]
 
     def _take(self, now: float, record: Record) -> Action | None:
         match record:
             case LegState():
-                self._legs = record
+                self._phases = record.phase
             case LegCommand():
-                self._planned_speed = record.speed
+                in_range = 0.0 < record.speed <= self._config.robot.max_speed
+                self._planned_speed = record.speed if in_range else 0.0
             case StrikePlan() if record.speed > 0.0:
                 self._pilot.set_speed(record.speed)
             case ImpactTrigger():
@@ -124,6 +159,8 @@ class BalanceController:
             case Parameters():
                 self._configure(Config.model_validate_json(record.json))
             case Request():
+                if record.action is Action.STOP:
+                    self._guidance.cancel_start()
                 return record.action
         return None
 
@@ -146,29 +183,10 @@ class BalanceController:
         self._pilot.gains = gains_of(config.control)
         self._guidance.config = config
 
-    def _drive(
-        self, state: RideState, point: PathPoint, on_legs: bool, emergency: bool
-    ) -> list[Record]:
-        """Set the command for this mode, and return the law's terms if it ran."""
-        pilot, launching = self._pilot, self._supervisor.launching
-        if state.mode is Mode.DISARMED or self._command.mode is DriveMode.COAST:
-            self._command = pilot.coast(state)
-        if state.mode is Mode.DISARMED:
-            return []
-        if state.mode is Mode.RIDING or launching:
-            if launching or self._planned_speed > 0.0:
-                point = point._replace(speed_limit=self._planned_speed or point.speed_limit)
-                pilot.set_speed(point.speed_limit)
-            command, terms = pilot.ride(state, point, on_legs)
-        else:
-            working = self._watchdogs.working_legs
-            only_leg = working[0] if len(working) == 1 else None
-            command, terms = pilot.stop(state, point, only_leg, emergency)
-        if not math.isfinite(command.steer + command.speed):
-            self._pilot = Pilot(self._config)
-            command = DriveCommand(state.time, DriveMode.BRAKE, 0.0, 0.0)
-        self._command = command
-        return [terms]
+
+def _require_finite(value: float) -> None:
+    if not math.isfinite(value):
+        raise ArithmeticError("not a finite number")
 
 
 def _compile(config: Config) -> None:

@@ -26,6 +26,7 @@ class Guidance:
         self.path: Path | None = None
         self.complaint = ""
         self._velocity: VelocityCommand | None = None
+        self._may_start = False
         self._curvature = 0.0
         self._line = 0.0, 0.0, 0.0
         model = single_track(config.robot)
@@ -43,6 +44,9 @@ class Guidance:
     def set_velocity(self, now: float, command: VelocityCommand) -> None:
         """Drive by hand. A command that is not a number is ignored, and so times out."""
         if math.isfinite(command.speed + command.yaw_rate):
+            # Only a fresh push of the stick starts the bike: not one held through a stop or reset.
+            was_still = self._velocity is None or self._velocity.speed < _STOP_BELOW
+            self._may_start |= was_still
             self._velocity = command._replace(time=now)
 
     def step(self, state: RideState, mode: Mode) -> tuple[PathPoint, Action | None]:
@@ -84,4 +88,11 @@ class Guidance:
         else:
             self._curvature = 0.0
         point = PathPoint(0.0, 0.0, self._curvature, 0.0, 0.0, speed, math.inf)
-        return point, Action.STOP if timed_out or command.speed < _STOP_BELOW else Action.START
+        self._may_start &= mode in (Mode.STANDING, Mode.STOPPING)
+        if timed_out or command.speed < _STOP_BELOW:
+            return point, Action.STOP
+        return point, Action.START if self._may_start else None
+
+    def cancel_start(self) -> None:
+        """The operator has asked for a stop, which a stick that is still held must not undo."""
+        self._may_start = False

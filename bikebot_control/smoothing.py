@@ -58,6 +58,17 @@ def _ease_bends(points: np.ndarray, length: float, max_curvature: float) -> np.n
     return None
 
 
+def _ease_loop(points: np.ndarray, length: float, max_curvature: float) -> np.ndarray | None:
+    """The same for points whose last repeats the first."""
+    laps = np.pad(points[:-1], ((_LOOP_OVERLAP, _LOOP_OVERLAP + 1), (0, 0)), mode="wrap")
+    curve = _ease_bends(laps, length, max_curvature)
+    if curve is None:
+        return None
+    lap = curve[_LOOP_OVERLAP:-_LOOP_OVERLAP]
+    # Smoothing a small loop can shrink it to a point.
+    return lap if np.ptp(lap, axis=0).min() > 1.5 / max_curvature else None
+
+
 def _pursue(points: np.ndarray, max_curvature: float) -> np.ndarray:
     """The track of a vehicle that chases a point ahead: it loops out where a path doubles back."""
     ahead = round(1.5 / (max_curvature * SPACING))
@@ -76,7 +87,7 @@ def _pursue(points: np.ndarray, max_curvature: float) -> np.ndarray:
         heading += clamp(curvature, -max_curvature, max_curvature) * SPACING
         position += cmath.rect(SPACING, heading)
         track.append(position)
-    raise ValueError("it bends too tightly for the bike")
+    raise ValueError("its bends are too tight for the bike")
 
 
 def rideable_curve(waypoints: np.ndarray, closed: bool, max_curvature: float) -> np.ndarray:
@@ -87,22 +98,12 @@ def rideable_curve(waypoints: np.ndarray, closed: bool, max_curvature: float) ->
     typical_step = float(np.median(np.linalg.norm(np.diff(waypoints, axis=0), axis=1)))
     length = clamp(typical_step / 2, _SMOOTHING_LENGTH, _MAX_SMOOTHING_LENGTH)
     points = resample(np.vstack([waypoints, waypoints[:1]]) if closed else waypoints, SPACING)
-    overlap = _LOOP_OVERLAP if closed else 0
-    if closed:
-        points = np.pad(points[:-1], ((overlap, overlap + 1), (0, 0)), mode="wrap")
-    curve = _ease_bends(points, length, max_curvature)
-    if curve is not None:
-        return resample(curve[overlap : len(curve) - overlap], SPACING)
-    track = _pursue(points[overlap : len(points) - overlap], 0.9 * max_curvature)
-    if closed:
-        return _close_track(track, max_curvature)
-    return _whittaker(track, np.full(len(track), (SPACING / _SMOOTHING_LENGTH) ** 6))
-
-
-def _close_track(track: np.ndarray, max_curvature: float) -> np.ndarray:
-    lap = resample(np.vstack([track, track[:1]]), SPACING)[:-1]
-    laps = np.pad(lap, ((_LOOP_OVERLAP, _LOOP_OVERLAP + 1), (0, 0)), mode="wrap")
-    curve = _ease_bends(laps, _SMOOTHING_LENGTH, max_curvature)
+    ease = _ease_loop if closed else _ease_bends
+    curve = ease(points, length, max_curvature)
     if curve is None:
-        raise ValueError("it is a loop too tight for the bike")
-    return resample(curve[_LOOP_OVERLAP:-_LOOP_OVERLAP], SPACING)
+        track = _pursue(points, 0.9 * max_curvature)
+        track = np.vstack([track, track[:1]]) if closed else track
+        curve = ease(resample(track, SPACING), _SMOOTHING_LENGTH, max_curvature)
+    if curve is None:
+        raise ValueError("its bends are too tight for the bike")
+    return resample(curve, SPACING)

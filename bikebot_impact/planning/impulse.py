@@ -1,6 +1,7 @@
 """Sizes one strike: by problem (18), or in closed form from the unstable mode."""
 
 import math
+from contextlib import suppress
 
 from bikebot_control.eic import PERIOD
 from bikebot_core.frames import clamp
@@ -70,9 +71,11 @@ class ImpulseSolver:
         planner, model = self.config.planner, self.loop.model
         start = self.at_touchdown(state, swing_time)
         problem, (rate_change, speed) = self.pose(start, side)
-        solution, iterations = solve(problem, rate_change, speed, planner.max_iterations), 0
-        if math.isfinite(solution.merit):
-            rate_change, speed, _, _, iterations = solution
+        iterations = 0
+        with suppress(ArithmeticError):
+            solution = solve(problem, rate_change, speed, planner.max_iterations)
+            if math.isfinite(solution.merit):
+                rate_change, speed, _, _, iterations = solution
         return StrikePlan(
             time=state.time,
             roll_torque=model.inertia * rate_change / planner.strike_duration,

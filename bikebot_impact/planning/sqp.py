@@ -17,7 +17,8 @@ STEERING_PENALTY = 1e4  # per radian beyond the limit
 _DIFFERENCE_STEP = 1e-6
 _TOLERANCE = 1e-4  # relative fall in the merit below which the solve is done
 _MAX_BACKTRACKS = 6
-_SCANNED_SPEEDS = 6
+_ROUGH_ITERATIONS = 3
+_SCANNED_SPEEDS = 8
 
 
 class Problem(NamedTuple):
@@ -78,11 +79,10 @@ def _subproblem(
 
 
 @njit(cache=True)
-def _best_speed(
-    problem: Problem, rate_change: float, speed: float, residuals: np.ndarray, steers: np.ndarray
-) -> float:
-    """The drive's limit puts several valleys along the speed axis. Start in the deepest."""
-    least = evaluate(problem, rate_change, speed, residuals, steers)[0]
+def _best_speed(problem: Problem, found: Solution) -> float:
+    """The drive's limit puts several valleys along the speed axis. Move to the deepest."""
+    residuals, steers = np.empty(problem.steps * RESIDUALS_PER_STEP), np.empty(problem.steps)
+    rate_change, speed, least = found[:3]
     low, high = problem.lowest[1], problem.highest[1]
     for index in range(_SCANNED_SPEEDS):
         candidate = low + (high - low) * (index + 0.5) / _SCANNED_SPEEDS
@@ -93,12 +93,9 @@ def _best_speed(
 
 
 @njit(cache=True)
-def solve(problem: Problem, rate_change: float, speed: float, max_iterations: int) -> Solution:
-    """Improve on a first guess that is within the bounds. The merit never rises."""
+def _descend(problem: Problem, rate_change: float, speed: float, max_iterations: int) -> Solution:
     residuals = np.empty((3, problem.steps * RESIDUALS_PER_STEP))
     steers = np.empty((3, problem.steps))
-    if max_iterations:
-        speed = _best_speed(problem, rate_change, speed, residuals[0], steers[0])
     merit, excess = evaluate(problem, rate_change, speed, residuals[0], steers[0])
     iterations = 0
     while iterations < max_iterations and np.isfinite(merit):
@@ -121,3 +118,14 @@ def solve(problem: Problem, rate_change: float, speed: float, max_iterations: in
         if fall <= _TOLERANCE * merit:
             break
     return Solution(rate_change, speed, merit, excess, iterations)
+
+
+@njit(cache=True)
+def solve(problem: Problem, rate_change: float, speed: float, max_iterations: int) -> Solution:
+    """Improve on a first guess that is within the bounds. The merit never rises."""
+    rough = _descend(problem, rate_change, speed, min(max_iterations, _ROUGH_ITERATIONS))
+    left = max_iterations - rough.iterations
+    if left == 0:
+        return rough
+    fine = _descend(problem, rough.rate_change, _best_speed(problem, rough), left)
+    return Solution(*fine[:4], rough.iterations + fine.iterations)

@@ -116,6 +116,21 @@ def test_cmd_vel_starts_the_bike_and_its_silence_stops_it():
     assert bench.status.mode is r.Mode.STOPPING
 
 
+def test_a_stick_held_through_an_estop_does_not_restart_the_bike_on_reset():
+    held = r.VelocityCommand(0.0, 1.0, 0.0)
+    bench = Bench(speed=0.0).arm().step(held).step(held, r.Request(0.0, r.Action.ESTOP))
+    bench.step(held).step(held, r.Request(0.0, r.Action.RESET)).step(held).step(held)
+    assert (bench.status.mode, bench.command.speed) == (r.Mode.STANDING, 0.0)
+    assert bench.step(held._replace(speed=0.0)).step(held).command.speed > 0
+
+
+def test_when_the_numbers_break_down_the_bike_brakes_and_says_so():
+    absurd = r.ImpactEstimate(0.0, 0.02, False, 0.1, 1e300, 0.0, 0.0, 0.0, 1e300, "lstm")
+    bench = Bench().arm().step(absurd)
+    assert bench.command.mode is r.DriveMode.BRAKE
+    assert bench.status.latched == ("numerical_error",)
+
+
 def test_a_bad_path_stops_the_bike_and_says_why():
     bench = Bench().arm().step(r.Waypoints(0.0, ((0.0, 0.0), (math.inf, 0.0))))
     assert bench.status.mode is r.Mode.STOPPING

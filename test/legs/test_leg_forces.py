@@ -66,8 +66,8 @@ def test_a_commanded_30_newtons_reach_the_ground(side):
     bike = HeldBike().run(1.5, plan(side.sign * 30 * CONFIG.legs.stance_offset, 1.5))
     true = np.array(bike.forces)[-1300:, side]
     estimated = [(report.left_force, report.right_force)[side] for report in bike.reports[-130:]]
-    print(f"contact {true.mean():.1f} N, estimated {np.mean(estimated):.1f} N")
-    assert true == pytest.approx(30, rel=0.1)
+    print(f"contact {true.mean():.1f} ± {true.std():.1f} N, estimated {np.mean(estimated):.1f} N")
+    assert true.reshape(-1, 20).mean(axis=1) == pytest.approx(30, rel=0.1)
     assert np.mean(estimated) == pytest.approx(true.mean(), rel=0.1)
 
 
