@@ -13,6 +13,7 @@ _FIGURES = {
     "rms_path_error_m": "path error, m rms",
     "upright": "upright",
     "finished": "finished",
+    "pushes_survived": "pushes survived",
     "strikes": "strikes",
     "max_roll_deg": "largest roll, °",
     "rms_steer_rate": "steering, rad/s rms",
@@ -21,7 +22,10 @@ _FIGURES = {
 
 def summarise_tuning(tuning: Tuning) -> dict[str, Any]:
     """The JSON result. `improved` needs less path error, and no more falls or unfinished rides."""
-    before, after = figures(tuning.before), figures(tuning.after)
+    before, after = (
+        {**figures(rides.courses), "pushes_survived": rides.pushes_survived}
+        for rides in (tuning.before, tuning.after)
+    )
     as_safe = all(after[key] >= before[key] for key in ("upright", "finished"))
     # Rides that end early in a fall have had no time to stray.
     better = after["rms_path_error_m"] < before["rms_path_error_m"]
@@ -49,8 +53,8 @@ def write_comparison(path: Path, tuning: Tuning, config: Config) -> None:
 
     figure = go.Figure(layout={"xaxis_title": "seed", "yaxis_title": "m rms", "yaxis_type": "log"})
     for name, outcomes, colour in (
-        ("before", tuning.before, ORANGE),
-        ("after", tuning.after, BLUE),
+        ("before", tuning.before.courses, ORANGE),
+        ("after", tuning.after.courses, BLUE),
     ):
         errors = [outcome.result.rms_path_error for outcome in outcomes]
         symbols = ["circle" if outcome.result.upright else "x" for outcome in outcomes]
@@ -76,5 +80,7 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 def _verdict(summary: Mapping[str, Any]) -> str:
     rides = f"{len(summary['held_out_seeds'])} simulated rides that the search never saw"
     if summary["improved"]:
-        return f"The overlay is better on {rides}."
+        lost = summary["before"]["pushes_survived"] - summary["after"]["pushes_survived"]
+        caveat = f", but survives {lost} fewer of the pushes" if lost > 0 else ""
+        return f"The overlay is better on {rides}{caveat}."
     return f"The overlay is no better on {rides}: keep what you have, or search for longer."

@@ -10,8 +10,10 @@ from bikebot_control.smoothing import headings_and_curvatures
 from bikebot_core.errors import InputError
 from bikebot_core.frames import clamp
 from bikebot_core.parameters import Config
+from bikebot_core.parameters.robot import Robot
 from bikebot_core.records import ImpactEstimate, Mode, RideState, Waypoints
-from bikebot_sim.scenario import Obstacle, Scenario
+from bikebot_core.single_track import single_track
+from bikebot_sim.scenario import Obstacle, Push, Scenario
 from bikebot_tools.bags.reader import Bag
 
 _STRETCH_TIME = 12.0  # s
@@ -19,12 +21,21 @@ _MOST_OF_EACH = 4
 _RUN_UP, _RUN_OUT = 4.0, 6.0  # m around a step
 _TRACK_SPACING = 0.3  # m
 _SHORTEST = 3.0  # m
+_PUSH_SIZES = 0.09, 0.3  # rad added to ξ: from what steering takes to more than the legs do
 _STEP_HEIGHTS = 0.01, 0.15  # m; an estimate outside these is not believed
 
 
 class _Hit(NamedTuple):
     height: float
     place: tuple[float, float]  # of the rear contact
+
+
+def push_test(robot: Robot, seed: int) -> Scenario:
+    """A short ride with a push, so that tuning for a calm course cannot spend the safety margin."""
+    model = single_track(robot)
+    jump = np.random.default_rng(seed).uniform(*_PUSH_SIZES) * (-1) ** seed
+    push = Push(time=1.0, roll_impulse=jump * model.inertia * model.fall_rate)
+    return Scenario(duration=2.5, randomize=True, pushes=(push,))
 
 
 def scenario_course(scenario: Scenario) -> Scenario:

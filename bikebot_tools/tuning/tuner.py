@@ -5,9 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import count, islice
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bikebot_core.parameters import Config
 from bikebot_core.parameters.declare import declarations, merge
 from bikebot_sim.scenario import Scenario
+from bikebot_tools.tuning.courses import push_test
 from bikebot_tools.tuning.search import POPULATION, Knob, Values, search
 from bikebot_tools.tuning.trials import Outcome, Runner, Trial, figures, simulated_robot
 
@@ -25,6 +28,7 @@ _THRESHOLDS = {
     "full": (Knob("planner.ready_risk", 0.2, 0.9), Knob("planner.strike_risk", 0.4, 1.4)),
 }
 _FINALISTS = 4
+_DRIFT_COST = 0.5  # per squared logarithm: a threshold that makes no difference should stay put
 _ERROR_FLOOR = 0.005  # m: nothing is gained by chasing the pose's own noise
 
 
@@ -37,8 +41,17 @@ class Budget(NamedTuple):
 
     @property
     def rides(self) -> int:
-        """At most."""
-        return (self.generations * POPULATION + 3 * _FINALISTS) * self.trials + 2 * self.held_out
+        """Each trial is a course and a push."""
+        return 2 * (
+            (self.generations * POPULATION + 3 * _FINALISTS) * self.trials + 2 * self.held_out
+        )
+
+
+class Rides(NamedTuple):
+    """One configuration's trials."""
+
+    courses: list[Outcome]
+    pushes_survived: int
 
 
 class Tuning(NamedTuple):
@@ -46,18 +59,19 @@ class Tuning(NamedTuple):
 
     changes: dict[str, Any]
     seeds: list[int]
-    before: list[Outcome]
-    after: list[Outcome]
+    before: Rides
+    after: Rides
 
 
-def cost(outcomes: Sequence[Outcome]) -> float:
+def cost(rides: Rides) -> float:
     """Lower is better. Halving the path error gains 0.7, and a fall in every tenth ride costs 2."""
-    summary = figures(outcomes)
+    summary = figures(rides.courses)
     trials = summary["trials"]
     return (
         math.log(summary["rms_path_error_m"] + _ERROR_FLOOR)
         + 18.0 * (1 - summary["upright"] / trials)
         + 2.0 * (1 - summary["finished"] / trials)
+        + 2.0 * (1 - rides.pushes_survived / trials)
         + 0.2 * math.log1p(summary["strikes"] / trials)
         + 1.5 * summary["rms_steer_rate"]  # chatter is the first sign of a thin margin
     )
@@ -88,12 +102,15 @@ class Tuner:
 
         def costs(candidates: Sequence[Values], generation: int) -> list[float]:
             fresh = list(islice(seeds, budget.trials))
-            return list(map(cost, self._ride(list(map(self._changes, candidates)), fresh)))
+            rides = self._ride(list(map(self._changes, candidates)), fresh)
+            ratios = np.divide(candidates, starts[0])[:, len(_GAINS) :]
+            drift = _DRIFT_COST * np.sum(np.log(ratios) ** 2, axis=1)
+            return (list(map(cost, rides)) + drift).tolist()
 
         found = search(self._knobs, starts, costs, budget.generations, seed)
         finalists = [self._known, *map(self._changes, found)]
         rides = self._ride(finalists, list(islice(seeds, 3 * budget.trials)))
-        upright = [figures(outcomes)["upright"] for outcomes in rides]
+        upright = [figures(each.courses)["upright"] for each in rides]
         safe = [index for index, standing in enumerate(upright) if standing >= upright[0]]
         changes = finalists[min(safe, key=lambda index: cost(rides[index]))]
         return Tuning(changes, held_out, *self._ride([{}, changes], held_out))
@@ -109,15 +126,18 @@ class Tuner:
             changes = merge(changes, {section: {name: value}})
         return changes
 
-    def _ride(self, overlays: Sequence[Mapping[str, Any]], seeds: list[int]) -> list[list[Outcome]]:
+    def _ride(self, overlays: Sequence[Mapping[str, Any]], seeds: list[int]) -> list[Rides]:
         """Every overlay meets the same seeds, and the seeds take the courses in turn."""
         trials = [
-            Trial(self._courses[seed % len(self._courses)], config, seed, self._robot)
+            Trial(scenario, config, seed, self._robot)
             for config in (self._config.overlay(**changes) for changes in overlays)
             for seed in seeds
+            for scenario in (self._courses[seed % len(self._courses)], push_test(self._robot, seed))
         ]
         outcomes = []
         for outcome in self._run(trials):
             outcomes.append(outcome)
             self._on_ride()
-        return [outcomes[start : start + len(seeds)] for start in range(0, len(trials), len(seeds))]
+        size = 2 * len(seeds)
+        groups = (outcomes[start : start + size] for start in range(0, len(trials), size))
+        return [Rides(own[::2], sum(push.result.upright for push in own[1::2])) for own in groups]

@@ -17,7 +17,7 @@ from bikebot_tools.tuning.comparison import summarise_tuning
 from bikebot_tools.tuning.courses import bag_courses
 from bikebot_tools.tuning.search import Knob, search
 from bikebot_tools.tuning.trials import Outcome, Trial, figures, open_runner, ride
-from bikebot_tools.tuning.tuner import Budget, Tuner, Tuning
+from bikebot_tools.tuning.tuner import Budget, Rides, Tuner, Tuning
 
 
 def outcome(error, upright=True):
@@ -56,8 +56,20 @@ def test_held_out_seeds_are_ridden_last_and_accuracy_is_not_bought_with_falls():
 
 
 def test_an_overlay_that_falls_more_is_not_called_better():
-    tuning = Tuning({}, [0, 1], [outcome(0.2)] * 2, [outcome(0.01), outcome(0.01, upright=False)])
-    assert not summarise_tuning(tuning)["improved"]
+    before, after = [outcome(0.2)] * 2, [outcome(0.01), outcome(0.01, upright=False)]
+    assert not summarise_tuning(Tuning({}, [0, 1], Rides(before, 2), Rides(after, 2)))["improved"]
+
+
+def test_a_calm_course_does_not_tune_the_strikes_away():
+    def run(trials):
+        """Later strikes suit the course, and lose against a push."""
+        for trial in trials:
+            risk = trial.config.planner.strike_risk
+            yield outcome(0.1 / risk, risk < 1.0 or not trial.scenario.pushes)
+
+    course = Scenario(obstacles=(Obstacle(),))
+    changes = Tuner([course], Config(), {}, run).tune(Budget(8, 2, 2), 0).changes
+    assert Config().overlay(**changes).planner.strike_risk < 1.0
 
 
 def test_a_recorded_step_is_met_again_at_its_height_on_the_same_bend(record_ride):
