@@ -133,6 +133,8 @@ STREAMS = frozenset(
         *(r.Heartbeat, r.LegCommand, r.LegState),
     )
 )
+# These only inform a later step, so in real time they wake no node.
+BACKGROUND = frozenset((r.LegState, r.LegCommand))
 # These may be published at any moment, even in lockstep.
 UNSCHEDULED = frozenset((r.Waypoints, r.VelocityCommand, r.Request, r.Parameters, r.LoopTiming))
 

@@ -58,8 +58,8 @@ class Host:
         self._member = Member(options.conductor, spec.name) if options.conductor else None
         briefing = self._member.briefing if self._member else None
         self.config: Config = briefing.config if briefing else starting_config(node, options.config)
-        self._lockstep = bool(briefing and briefing.lockstep)
-        self.endpoint = Endpoint(node, spec, self._lockstep)
+        self.lockstep = bool(briefing and briefing.lockstep)
+        self.endpoint = Endpoint(node, spec, self.lockstep)
         period = spec.period_ms / 1000 if spec.period_ms else None
         trace = Path(options.trace, spec.name) if options.trace else None
         self._meter = stack.enter_context(closing(loops.LoopMeter(spec.name, period, trace)))
@@ -102,12 +102,12 @@ class Host:
         process.stop_on_signals()
         if member := self._member:
             self.endpoint.await_discovery(member.roll_call())
-        if not self._lockstep and (priority := PRIORITIES.get(self._spec)):
+        if not self.lockstep and (priority := PRIORITIES.get(self._spec)):
             self._claim_real_time(priority)
         self.node.get_logger().info("ready")
         if member:
             member.report()
-        if member and self._lockstep:
+        if member and self.lockstep:
             self._follow(member, work)
         elif member is None or _await_release(member):
             self._keep_time(work, port)

@@ -17,7 +17,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from bikebot_core.records import LoopTiming, Waypoints
-from bikebot_ros.graph import STREAMS, TOPICS, UNSCHEDULED, NodeSpec
+from bikebot_ros.graph import BACKGROUND, STREAMS, TOPICS, UNSCHEDULED, NodeSpec
 
 _KEPT_BY_READER = 1000  # messages: 2.5 s of the fastest topic
 _KEPT_BY_WRITER = 100
@@ -116,7 +116,7 @@ class Wire:
         self._node = node
         self._inlets = {kind: _Inlet(node, kind, lockstep) for kind in spec.inputs}
         self._waiters = {kind: _Waiter(node, [inlet]) for kind, inlet in self._inlets.items()}
-        self._any = _Waiter(node, self._inlets.values())
+        self._any = _Waiter(node, (self._inlets[k] for k in spec.inputs if k not in BACKGROUND))
         self._publishers: dict[type, Any] = {}
         self.advertise(*spec.outputs, LoopTiming)
 
@@ -150,7 +150,7 @@ class Wire:
         return inlet.take()
 
     def wait(self, timeout: float) -> None:
-        """Sleep until any message has come."""
+        """Sleep until a message has come that calls for a step."""
         self._any.wait(timeout)
 
     def reader_count(self, kind: type) -> int:

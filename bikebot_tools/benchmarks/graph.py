@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ _JOLT_PERIOD_MS = 1000
 _JOLT = (-60.0, 0.0, 40.0)  # m/s^2, for one sample
 _STILL, _MOVING = 0.05, 0.2  # rad/s of commanded joint speed
 _UNANSWERED = 0.2  # s, which is what a jolt that gets no answer counts as
+_MAPPING = re.compile(r" (\w+:\w+ \d+) .*?^Rss: +(\d+).*?^Anonymous: +(\d+)", re.M | re.S)
 _PAPERS_LSTM_MS = 16.0
 _MEMORY_BUDGET_MB = 1000.0
 
@@ -77,29 +79,39 @@ def _cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _resident_mb(pid: int) -> float:
-    """Counts a shared library once for each node, so the sum is an upper bound."""
-    found = re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e6 if found else 0.0
+def _memory_mb(pids: Iterable[int]) -> float:
+    """Resident memory of these processes, with each library that they share counted once."""
+    private_kb, shared_kb = 0, Counter[str]()
+    for pid in pids:
+        own = Counter[str]()
+        for file, resident, anonymous in _MAPPING.findall(Path(f"/proc/{pid}/smaps").read_text()):
+            private_kb += int(anonymous)
+            own[file] += int(resident) - int(anonymous)
+        shared_kb |= own  # the larger count of each file
+    return (private_kb + shared_kb.total()) * 1024 / 1e6
 
 
 class _Usage:
-    """The nodes' CPU time and memory, sampled after the warm-up and at the end."""
+    """The nodes' CPU time from the warm-up to the end, and their memory at the end."""
 
     def __init__(self) -> None:
         self.pids: dict[str, int] = {}
-        self._samples: list[tuple[float, dict[str, float], float]] = []
+        self._samples: list[tuple[float, dict[str, float]]] = []
+        self._memory = 0.0
 
-    def sample(self) -> None:
+    def note_memory(self) -> None:
+        self._memory = _memory_mb(self.pids.values())  # too slow to do in mid-ride
+
+    def note_cpu(self) -> None:
         cpu = {name: _cpu_seconds(pid) for name, pid in self.pids.items()}
-        self._samples.append((time.monotonic(), cpu, sum(map(_resident_mb, self.pids.values()))))
+        self._samples.append((time.monotonic(), cpu))
 
     def rows(self) -> dict[str, dict[str, Any]]:
-        (began, cpu_before, memory_before), (ended, cpu, memory) = self._samples
+        (began, cpu_before), (ended, cpu) = self._samples
         shares = {name: 100 * (cpu[name] - cpu_before[name]) / (ended - began) for name in cpu}
         return {
             "robot_cpu": _row(sum(shares.values()), 100.0, "% of a core", nodes=shares),
-            "robot_memory": _row(memory, _MEMORY_BUDGET_MB, "MB", growth=memory - memory_before),
+            "robot_memory": _row(self._memory, _MEMORY_BUDGET_MB, "MB"),
         }
 
 
@@ -136,7 +148,9 @@ def measure(config: Config, seconds: float) -> dict[str, dict[str, Any]]:
 
     def tick(millisecond: int) -> None:
         if millisecond == _WARM_UP_MS or world.done:
-            usage.sample()
+            usage.note_cpu()
+        if world.done:
+            usage.note_memory()
 
     with (
         tempfile.TemporaryDirectory() as traces,
