@@ -28,6 +28,8 @@ demo: $(VENV)/.has-sim $(VENV)/.has-report messages
 	@$(BIN)/bikebot demo $(ARGS)
 
 test: setup lint
+	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || \
+		echo "Missing system package, for the report's browser test: apt install chromium"
 	$(BIN)/python -m pytest $(ARGS)
 
 setup: $(EXTRAS:%=$(VENV)/.has-%) messages

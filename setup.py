@@ -30,6 +30,7 @@ EXTRAS = {
 }
 EXTRAS["all"] = [requirement for extra in EXTRAS.values() for requirement in extra]
 EXTRAS["test"] = ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "import-linter"]
+EXTRAS["test"] += ["setuptools>=70.1,<80"]  # a test builds the wheel
 
 EXECUTABLES = {
     "bikebot": "bikebot_tools.cli",

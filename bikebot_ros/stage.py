@@ -35,14 +35,16 @@ class Stage:
         gone: Callable[[], Collection[str]] = tuple,
     ) -> None:
         """Wait for the cast. Refuses to share a namespace with another stack, such as a robot's."""
+        self._refuse_company(own_controllers=0)
         self.conductor.gather(cast, Briefing(config, self._lockstep), gone)
         self.endpoint.await_discovery(self.conductor.introduce(self._spec))
-        if self.endpoint.wire.publisher_count(DriveCommand) > 1:
-            raise BikebotError(
-                f"another Bikebot runs in {self.namespace}: choose another namespace"
-            )
+        self._refuse_company(own_controllers=1)  # in case discovery was slow
         if self._lockstep:
             self.conductor.deliver(0, [Parameters])  # the controller has published them by now
+
+    def _refuse_company(self, own_controllers: int) -> None:
+        if self.endpoint.wire.publisher_count(DriveCommand) > own_controllers:
+            raise BikebotError(f"another Bikebot runs in {self.namespace}: use another namespace")
 
     def step(self, millisecond: int, also: Collection[graph.NodeSpec] = ()) -> list[type]:
         """Give the nodes that are due their turn, and return the kinds that they published."""

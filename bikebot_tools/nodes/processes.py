@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
@@ -15,6 +16,12 @@ from bikebot_ros.options import START_MODULE, node_arguments
 
 _GRACE = 10.0  # s for a node to finish by itself
 _QUIET = ("--log-level", "warn", "--disable-external-lib-logs")
+
+
+def _environment() -> dict[str, str]:
+    """`python -m` imports from the working folder, which is right only if we did so too."""
+    in_checkout = Path(__file__).resolve().parents[2] == Path.cwd()
+    return dict(os.environ) if in_checkout else os.environ | {"PYTHONSAFEPATH": "1"}
 
 
 class NodeProcesses:
@@ -28,6 +35,7 @@ class NodeProcesses:
         arguments = node_arguments(spec.name, parent=os.getpid(), **options)
         self.processes[spec.name] = subprocess.Popen(
             [sys.executable, "-m", START_MODULE, *arguments, "--ros-args", *_QUIET, *ros_arguments],
+            env=_environment(),
             stdin=subprocess.DEVNULL,
             stdout=2,  # standard output is for the command's result alone
             start_new_session=True,  # Ctrl-C comes to us, and we end the nodes

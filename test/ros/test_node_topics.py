@@ -1,6 +1,7 @@
 """What a node's subscriptions hear from publishers that are not ours."""
 
 import time
+from contextlib import closing
 
 import pytest
 from geometry_msgs.msg import PoseStamped
@@ -8,11 +9,14 @@ from nav_msgs.msg import Path
 from ros_probe import probe, wait_for
 from sensor_msgs.msg import Imu
 
-from bikebot_core.errors import InputError
-from bikebot_core.records import ImuSample, PoseSample, Waypoints
+from bikebot_core.errors import BikebotError, InputError
+from bikebot_core.parameters import Config
+from bikebot_core.records import DriveCommand, ImuSample, PoseSample, Waypoints
+from bikebot_ros.barrier import Conductor
 from bikebot_ros.endpoint import ros_node
-from bikebot_ros.graph import BALANCE_CONTROLLER
+from bikebot_ros.graph import BALANCE_CONTROLLER, SIMULATOR
 from bikebot_ros.ros_parameters import starting_config
+from bikebot_ros.stage import Stage
 from bikebot_ros.wire import qos
 
 
@@ -65,6 +69,18 @@ def test_a_stamp_keeps_its_age_unless_it_is_from_another_clock(controller, stamp
     publisher.publish(imu)
     (sample,) = wait_for(lambda: controller.heard(ImuSample))
     assert before - 0.002 <= sample.time + expected_age <= clock.now() + 0.002
+
+
+def test_the_simulator_refuses_to_start_beside_another_controller(domain):
+    with (
+        probe("/", (), (DriveCommand,)),
+        probe("/", ()) as simulator,
+        closing(Conductor(None)) as conductor,
+    ):
+        stage = Stage(simulator.node, SIMULATOR, conductor, lockstep=True)
+        wait_for(lambda: stage.endpoint.wire.publisher_count(DriveCommand))
+        with pytest.raises(BikebotError, match="another Bikebot"):
+            stage.gather((), Config())
 
 
 def configured(*overrides):
