@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 EXTRAS ?= sim report train cluster bench test
-SOURCES := $(patsubst %/__init__.py,%,$(wildcard bikebot_*/__init__.py))
+SOURCES := $(patsubst %/__init__.py,%,$(wildcard bikebot*/__init__.py))
 
 # A sourced ROS is used as it is, with the Python that it was built for. Otherwise pip brings one.
 ifneq ($(and $(ROS_DISTRO),$(AMENT_PREFIX_PATH)),)

@@ -1,1 +1,4 @@
-"""Path, state estimator, EIC controller and supervisor."""
+"""Path, state estimator, EIC controller and supervisor.
+
+Private: the public names are those of the `bikebot` package.
+"""

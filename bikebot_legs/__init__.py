@@ -1,1 +1,4 @@
-"""Leg kinematics, strike and stance motions, and the 1 kHz loop."""
+"""Leg kinematics, strike and stance motions, and the 1 kHz loop.
+
+Private: the public names are those of the `bikebot` package.
+"""

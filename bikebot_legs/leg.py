@@ -14,7 +14,7 @@ from bikebot_legs.kinematics import LegKinematics, ground_force, joint_torque, l
 
 TICK = 0.001  # s
 _APPROACH_RATE = 40.0  # 1/s: slows the target as it arrives, so that the foot does not overshoot
-_CARRY_SHARE = 0.5  # of the swing speed: legs thrown about unload the tyres
+_CARRY_SHARE = 0.7  # of the swing speed: legs thrown about unload the tyres
 _SWEEP_HEIGHT = 0.04  # m above the ground, from where the foot moves back with it
 STRIDE = 0.18  # m ahead of or behind the hip
 _TOUCH_FORCE = 20.0  # N

@@ -146,7 +146,8 @@ class LegController:
         for leg, foot in feet.items():
             if leg is striking:
                 continue
-            if posture is Posture.READY:
+            # A leg thrown down takes weight off the tyres, just when a strike needs their grip.
+            if posture is Posture.READY and not (striking and leg.phase is Phase.STOWED):
                 leg.hover(
                     trunk, foot, landing_lead(trunk.speed, self._config.planner.strike_duration)
                 )

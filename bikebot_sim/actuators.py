@@ -15,6 +15,7 @@ _STEERING_TORQUE = 15.0  # N m
 _STEERING_STIFFNESS = 300.0  # N m/rad
 _REFERENCE_DELAY = 0.012  # s, the part of `steer_lag` that is transport delay
 _DRIVE_TORQUE = 20.0  # N m
+_CAP_STIFFNESS = 3.0  # the slow drive brakes at full torque until it is nearly down to its cap
 _IDLE_DAMPING = 0.5  # N m s/rad
 
 
@@ -101,7 +102,9 @@ class Base:
             east, north, _, _, pitch_rate, _, spin = self._qvel[:7].tolist()
             hub_speed = math.hypot(east, north) + pitch_rate * robot.wheel_radius
             wheel_speed = min(spin * robot.wheel_radius, hub_speed)
-            speed = min(speed, self._slow_drive.cap(millisecond / 1000, wheel_speed, speed))
+            cap = self._slow_drive.cap(millisecond / 1000, wheel_speed, speed)
+            if cap < speed:
+                speed = cap - _CAP_STIFFNESS * max(wheel_speed - cap, 0.0)
         self._ctrl[_STEERING] = _STEERING_STIFFNESS * self._steer
         self._ctrl[_DRIVE] = self._drive_gain * speed / robot.wheel_radius
 

@@ -1,1 +1,4 @@
-"""The command line."""
+"""The command line.
+
+Private: the public names are those of the `bikebot` package.
+"""

@@ -1,7 +1,7 @@
 """The impulse planner's component: passes each state and impact to the chosen strategy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bikebot_control.estimation.estimator import after_impact
 from bikebot_core.errors import InputError
@@ -24,7 +24,11 @@ from bikebot_impact.planning.impulse import ImpulseSolver, balancing_rate_change
 from bikebot_impact.planning.rollout import point_of
 from bikebot_impact.planning.strategies import Decision, Paper, SteeringOnly, Strategy
 
-_STRATEGIES = {"eic": SteeringOnly, "paper": Paper, "full": Full}
+_STRATEGIES: dict[str, Callable[[ImpulseSolver], Strategy]] = {
+    "eic": SteeringOnly,
+    "paper": Paper,
+    "full": Full,
+}
 
 
 def _strategy_of(config: Config) -> Strategy:

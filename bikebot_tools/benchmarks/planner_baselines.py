@@ -124,7 +124,7 @@ def casadi_solvers(loop: Loop, steps: int) -> dict[str, Solver]:
         "max_iter": 30,
     }
     ipopt = {"print_level": 0, "sb": "yes", "tol": 10 * _TOLERANCE, "max_iter": 50}
-    choices = {
+    choices: dict[str, tuple[str, dict[str, Any]]] = {
         "sqpmethod, BFGS": ("sqpmethod", sqp | {"hessian_approximation": "limited-memory"}),
         "sqpmethod, exact": ("sqpmethod", sqp | {"convexify_strategy": "eigen-clip"}),
         "ipopt": ("ipopt", {"ipopt": ipopt}),

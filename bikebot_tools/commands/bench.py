@@ -40,7 +40,8 @@ def _line(name: str, figures: dict[str, Any]) -> str:
     if row := _ROWS.get(name):
         ratio = ours / baseline
         met = ratio >= row.target if row.higher_is_better else ratio <= row.target
-        line += f"  {'≥' if row.higher_is_better else '≤'} {row.target:<5g} {'met' if met else 'MISSED'}"
+        line += f"  {'≥' if row.higher_is_better else '≤'} {row.target:<5g}"
+        line += " met" if met else " MISSED"
     return line
 
 

@@ -1,0 +1,39 @@
+"""Bikebot as a library. These names are public; everything in the `bikebot_*` packages is private."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bikebot_control.follower import PathFollower
+from bikebot_core.errors import BikebotError, InputError
+from bikebot_core.files.config import load_config
+from bikebot_core.parameters import Config
+from bikebot_core.records import DriveCommand, RideState
+from bikebot_sim.scenario import Scenario
+from bikebot_sim.scenario_files import load_scenario
+
+if TYPE_CHECKING:
+    from bikebot_sim.scoring import TrialResult
+
+__all__ = [
+    "BikebotError",
+    "Config",
+    "DriveCommand",
+    "InputError",
+    "PathFollower",
+    "RideState",
+    "Scenario",
+    "load_config",
+    "simulate",
+]
+
+
+def simulate(
+    scenario: Scenario | str | Path, config: Config | None = None, seed: int = 0
+) -> "TrialResult":
+    """Ride a scenario, a scenario file or a built-in one, in this process. Needs the `sim` extra."""
+    from bikebot_sim.trial import run_trial
+
+    config = config or Config()
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario, config)
+    return run_trial(scenario, config, seed)
