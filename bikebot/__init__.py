@@ -1,4 +1,4 @@
-"""Bikebot as a library. These names are public; everything in the `bikebot_*` packages is private."""
+"""Bikebot as a library. These names are public; all in the `bikebot_*` packages is private."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,7 +30,7 @@ __all__ = [
 def simulate(
     scenario: Scenario | str | Path, config: Config | None = None, seed: int = 0
 ) -> "TrialResult":
-    """Ride a scenario, a scenario file or a built-in one, in this process. Needs the `sim` extra."""
+    """Ride a scenario, or a file or built-in one, in this process. Needs the `sim` extra."""
     from bikebot_sim.trial import run_trial
 
     config = config or Config()

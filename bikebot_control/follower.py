@@ -12,7 +12,7 @@ from bikebot_core.records import DriveCommand, RideState
 
 
 class PathFollower:
-    """Balances the bike along waypoints, given in metres. Raises InputError if they make no path."""
+    """Balances the bike along waypoints in metres. Raises InputError if they make no path."""
 
     def __init__(self, waypoints: ArrayLike, config: Config | None = None) -> None:
         config = config or Config()
