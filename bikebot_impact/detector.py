@@ -12,6 +12,7 @@ _TREND_PULL = 5.0  # m/s^2, the most that one sample pulls the trend, so that a 
 _ROUGHNESS_TIME = 0.5  # s
 _LIFT_SHARE = 0.2  # of the backward jolt; an edge below the hub also throws the bike up
 _FALLING = 0.7 * GRAVITY  # upward trend below which a wheel is in the air
+_SETTLING = 0.08  # s after a landing, in which the rolling off the edge ends like braking
 _LANDING_SHARE = 0.5  # of a landing's upward jolt, the most that it turns backward
 _QUIET = 1.5  # m/s^2 of sudden deceleration, below which nothing has been touched yet
 _FRESH = 5.0  # growth of the deceleration in one sample that marks a new contact
@@ -94,7 +95,7 @@ class JoltDetector:
     def _explained(self, legs_busy: bool) -> float:
         """The largest jolt that the drive, a dragging foot and a landing could give, in m/s."""
         robot = self.config.robot
-        lifted = self._upward > _LIFT_SHARE * self._backward
+        lifted = self._upward > _LIFT_SHARE * self._backward and self._since_falling > _SETTLING
         braking = 0.0 if lifted else 2 * robot.max_acceleration
         dragging = self.config.legs.max_force / robot.mass if legs_busy else 0.0
         landed = self._since_falling < 2 * _JOLT_TIME

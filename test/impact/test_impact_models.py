@@ -101,9 +101,10 @@ def test_the_printed_jacobian_is_the_derivative_of_the_contact_point(roll, steer
     differences = [
         (contact(*(q + step)) - contact(*(q - step))) / 2e-6 for step in np.eye(5) * 1e-6
     ]
-    assert pytest.approx(
-        np.array(differences), abs=1e-7
-    ) == PrintedModel(CONFIG).jacobian(roll, steer).T
+    assert (
+        pytest.approx(np.array(differences), abs=1e-7)
+        == PrintedModel(CONFIG).jacobian(roll, steer).T
+    )
 
 
 def test_the_printed_model_leaves_at_its_rebound_velocity_which_a_fit_recovers():
