@@ -34,10 +34,10 @@ class CanLink(Protocol):
         """Release the bus."""
 
 
-def open_link(interface: str, channel: str, bitrate: int) -> CanLink:
+def open_link(interface: str, channel: str, bitrate: int, real_time: bool = False) -> CanLink:
     """Open a bus for this process alone. Raises DeviceError."""
     if interface == "slcan":
-        return _SlcanLink(channel, bitrate)
+        return _SlcanLink(channel, bitrate, real_time)
     return _PythonCanLink(interface, channel, bitrate)
 
 
@@ -96,13 +96,13 @@ def _claim(interface: str, channel: str) -> socket.socket:
 class _SlcanLink:
     """python-can's own reads byte by byte and waits on every call, which 1 kHz cannot afford."""
 
-    def __init__(self, channel: str, bitrate: int) -> None:
+    def __init__(self, channel: str, bitrate: int, real_time: bool) -> None:
         path, _, baud = channel.partition("@")
         if bitrate not in _SLCAN_BITRATES or not (baud or "0").isdecimal():
             raise DeviceError(
                 f"{channel}: slcan takes PORT[@BAUD] at {list(_SLCAN_BITRATES)} bit/s"
             )
-        self._port = SerialPort(path, int(baud or 115200))
+        self._port = SerialPort(path, int(baud or 115200), real_time)
         self._decoder = SlcanDecoder()
         self._opening = b"C\r" + _SLCAN_BITRATES[bitrate] + b"\rO\r"
         self._port.write(self._opening)

@@ -40,9 +40,10 @@ class LegBuses:
     """Each tick: `read` the replies to the last tick's frames, then `write`. Neither waits.
 
     The constructor enables no actuator unless all six answer, and raises DeviceError if not.
+    With `real_time`, a reply that is still inside the kernel is left for the next tick.
     """
 
-    def __init__(self, config: Config, clock: Clock = time) -> None:
+    def __init__(self, config: Config, clock: Clock = time, real_time: bool = False) -> None:
         self._devices = devices = config.devices
         self._clock = clock
         self._tick = 0
@@ -53,7 +54,7 @@ class LegBuses:
             self._buses = []
             self.legs: list[Leg] = []
             for (interface, channel), sides in devices.buses().items():
-                link = open_link(interface, channel, devices.can_bitrate)
+                link = open_link(interface, channel, devices.can_bitrate, real_time)
                 opened.callback(link.close)
                 legs = [Leg(config, side, link) for side in sides]
                 by_key = {joint.codec.reply_key: joint for leg in legs for joint in leg.joints}

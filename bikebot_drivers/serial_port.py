@@ -1,9 +1,11 @@
 """A serial port that never waits, has one owner, and comes back after being unplugged."""
 
 import errno
+import fcntl
 import math
 import os
 import select
+import sys
 import termios
 from contextlib import suppress
 
@@ -37,11 +39,18 @@ def drain(descriptor: int) -> bytes:
     return data
 
 
+def _take_delivered(descriptor: int) -> bytes:
+    """Only what the kernel has delivered. `drain` also waits for its low-priority tty worker."""
+    count = int.from_bytes(fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)), sys.byteorder)
+    return os.read(descriptor, count) if count else b""
+
+
 class SerialPort:
     """Only the constructor raises. A later failure shows in `connected`, and `read` retries."""
 
-    def __init__(self, path: str, baud: int) -> None:
+    def __init__(self, path: str, baud: int, real_time: bool = False) -> None:
         self.path = path
+        self._take = _take_delivered if real_time else drain
         self._baud = baud
         self._port: serial.Serial | None = None
         self._descriptor = -1
@@ -71,7 +80,7 @@ class SerialPort:
                     return b""
                 self._tried_at = now
                 self._open()
-            return drain(self._descriptor)
+            return self._take(self._descriptor)
         except _PORT_ERRORS:
             self._drop()
             return b""

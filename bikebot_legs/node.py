@@ -26,5 +26,5 @@ def main(options: Options) -> None:
     """Run the 1 kHz loop. However it ends, closing the buses leaves the actuators damped."""
     with hosted(LEG_CONTROLLER, options) as host:
         controller = LegController(host.config)
-        with closing(LegBuses(host.config)) as buses:
+        with closing(LegBuses(host.config, real_time=not host.lockstep)) as buses:
             host.run(_OnBuses(controller, buses))
