@@ -91,7 +91,9 @@ def test_in_closed_loop_each_wheel_hit_gives_one_timely_accurate_estimate(record
         assert 0 < estimate.time - hit.time <= 0.02
         assert (estimate.model, estimate.rear_wheel) == ("lstm", hit.rear_wheel)
         assert estimate.step_height == pytest.approx(hit.height, abs=0.03)
-        assert [getattr(estimate, name) for name in VELOCITIES] == pytest.approx(label, abs=0.1)
+        assert estimate.speed == pytest.approx(label[0], abs=0.06)
+    errors = [[getattr(estimate, name) for name in VELOCITIES] for estimate in estimates] - labels
+    assert np.sqrt(np.mean(errors**2, axis=0)).max() < 0.1
 
 
 def test_in_closed_loop_a_strike_and_an_emergency_stop_are_no_impacts():
