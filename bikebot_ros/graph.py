@@ -65,7 +65,7 @@ IMPACT_ESTIMATOR = NodeSpec(
     "impact_estimator",
     "bikebot_impact.estimator_node",
     None,
-    (r.ImuSample, r.RideState, r.StrikePlan, r.Parameters),
+    (r.ImuSample, r.RideState, r.LegCommand, r.StrikePlan, r.Parameters),
     (r.ImpactTrigger, r.ImpactEstimate, r.Heartbeat),
 )
 IMPULSE_PLANNER = NodeSpec(
