@@ -51,7 +51,9 @@ def write_comparison(path: Path, tuning: Tuning, config: Config) -> None:
 
     from bikebot_tools.report.document import BLUE, ORANGE, Plot, Table, write_page
 
-    figure = go.Figure(layout={"xaxis_title": "seed", "yaxis_title": "m rms", "yaxis_type": "log"})
+    figure = go.Figure(
+        layout={"xaxis_title": "seed", "yaxis_title": "m rms", "yaxis_rangemode": "tozero"}
+    )
     for name, outcomes, colour in (
         ("before", tuning.before.courses, ORANGE),
         ("after", tuning.after.courses, BLUE),
