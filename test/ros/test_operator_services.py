@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters
-from ros_probe import probe
+from ros_probe import probe, wait_for
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
@@ -48,8 +48,9 @@ def running():
 def user(running):
     running.await_armable()
     yield running
-    running.trigger("reset")
-    assert running.trigger("disarm").success
+    # Both are refused while the bike still rocks on its legs.
+    wait_for(lambda: running.trigger("reset").success, "the reset")
+    wait_for(lambda: running.trigger("disarm").success, "disarming")
 
 
 def test_a_refused_arm_names_what_blocks_it_and_is_on_the_request_topic(user):
