@@ -11,6 +11,9 @@ _HEAT_TIME = 2.0  # s over which a joint's torque must average below its continu
 _ONE_LEG_LEAN = math.radians(4)  # toward the only leg that works, since a foot cannot pull
 _ONE_LEG_PRELOAD = 2.0  # N
 _INWARD_SHARE = 0.3  # a leg pushes with least torque along its own line
+_STEP = 0.035  # m: ground this much higher is a step
+_UPRIGHT_SHANK = -0.3  # of the stride
+_SPARE_TORQUE = 3.0  # N m: a foot that gives less can be lifted for a moment
 _STUCK = 0.08  # m/s
 _STEP_TIME = 0.12  # s
 _HEAVE_FORCE = 55.0  # N on each foot: about half the bike's weight between them
@@ -39,7 +42,7 @@ class Stance:
         for leg, foot in feet.items():
             legs = leg.legs
             righting = -leg.side.sign * (legs.stance_stiffness * angle + legs.stance_damping * rate)
-            spare = planted and righting < 0.0 and lean is not None
+            spare = planted and righting < _SPARE_TORQUE and lean is not None
             if _should_step(leg, foot, trunk, spare, heave):
                 self._lifted_for[leg.side], planted = TICK, False
             if not self._plant(leg, trunk, foot):
@@ -52,10 +55,10 @@ class Stance:
 
     def _plant(self, leg: Leg, trunk: Trunk, foot: Foot) -> bool:
         """Bring the foot to the ground, after finishing any step. True once it is there."""
-        lead = max(_BRAKING_TIME * trunk.speed, 0.0)
+        lead = STRIDE if trunk.ground_height > _STEP else max(_BRAKING_TIME * trunk.speed, 0.0)
         if 0.0 < self._lifted_for[leg.side] < _STEP_TIME:
             self._lifted_for[leg.side] += TICK
-            leg.hover(trunk, foot, STRIDE / 2)
+            leg.hover(trunk, foot, max(lead, STRIDE / 2))
             return False
         self._lifted_for[leg.side] = 0.0
         if leg.phase is Phase.STANDING:
@@ -76,7 +79,10 @@ def _should_step(leg: Leg, foot: Foot, trunk: Trunk, spare: bool, heave: bool) -
     if leg.phase is not Phase.STANDING:
         return False
     stride_used = (leg.legs.hip[0] - foot.position[0]) / STRIDE
-    if heave:
+    if trunk.ground_height - foot.position[2] > _STEP - leg.legs.foot_radius:
+        # Short of an edge, a shank that leans forward would jam against it.
+        left_behind = stride_used > _UPRIGHT_SHANK and trunk.speed > _STUCK
+    elif heave:
         left_behind = stride_used > _HEAVE_ROOM and abs(trunk.speed) < _STUCK
     else:
         left_behind = stride_used > 0.95 and trunk.speed > -_STUCK

@@ -16,7 +16,9 @@ _SETTLING_BANDWIDTH = 3.0  # 1/s, at the start
 _SLIP = 0.04  # m/s: a larger difference is a tyre slipping, not a tilt error
 # The most, in m/s, that a tyre is believed over the accelerometer. An impact can clip the
 # accelerometer, which loses deceleration, so a slow wheel is believed more than a fast one.
-_SKID, _SPIN = 0.12, 0.05
+_SKID, _FAST_WHEEL, _SPINNING_WHEEL = 0.12, 0.05, 0.02
+_SPIN = 0.25  # m/s ahead of the bike, beyond which the wheel is surely spinning
+_POSE_DISAGREES = 0.06  # m/s
 _MAX_GAP = 0.025  # s between samples that is still integrated
 
 
@@ -67,8 +69,13 @@ class AttitudeFilter:
             self._velocity = [forward, sideways]
         return covered
 
-    def correct(self, wheel_speed: float | None, period: float, calm: bool) -> None:
-        """Pull toward rolling without slip. Tilt and bias are learnt only while `calm`."""
+    def correct(
+        self, wheel_speed: float | None, speed_error: float, period: float, calm: bool
+    ) -> None:
+        """Pull toward rolling without slip. Tilt and bias are learnt only while `calm`.
+
+        `speed_error` is how much faster an external pose says that the bike is going.
+        """
         x, y, z = rotate(rotation_from_euler(self.roll, self.pitch, 0.0), self._lever)
         # The frame pitches about the rear hub, whose wheel the encoder measures against the frame.
         swing = self.pitch_rate * z - self.yaw_rate * y
@@ -76,11 +83,15 @@ class AttitudeFilter:
         self._velocity = velocity = self._velocity or [(wheel_speed or 0.0) + swing, sway]
         ahead = 0.0 if wheel_speed is None else wheel_speed + swing - velocity[0]
         aside = sway - velocity[1]
-        velocity[0] += _VELOCITY_GAIN * clamp(ahead, -_SKID, _SPIN) * period
+        if abs(speed_error) > _POSE_DISAGREES:
+            pull = clamp(speed_error, -_SKID, _SKID)
+        else:
+            pull = clamp(ahead, -_SKID, _FAST_WHEEL if ahead < _SPIN else _SPINNING_WHEEL)
+        velocity[0] += _VELOCITY_GAIN * pull * period
         velocity[1] += _VELOCITY_GAIN * clamp(aside, -_SKID, _SKID) * period
         self.speed = velocity[0] - swing
         self.side_slip = clamp(aside, -_SLIP, _SLIP) - aside
-        if calm:
+        if calm and abs(ahead) < _SPIN:
             self._age += period
             self._learn_tilt(ahead, aside, period)
 

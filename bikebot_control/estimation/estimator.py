@@ -84,7 +84,9 @@ class StateEstimator:
         else:
             balance.pause()
         distance = (last.speed + speed) / 2 * period
-        self._follow_position(now, measured.poses, distance, attitude.turned - turned_before)
+        self.position.advance(distance, attitude.turned - turned_before, period)
+        for pose in measured.poses:
+            self.position.correct(now, pose, speed, attitude.yaw_rate)
 
         self._state = RideState(
             time=now,
@@ -122,7 +124,7 @@ class StateEstimator:
             attitude.roll += attitude.roll_rate * max(period - covered, 0.0)
             attitude.turned += attitude.yaw_rate * max(period - covered, 0.0)
         self._coasted = 0.0
-        attitude.correct(wheel_speed, period, calm)
+        attitude.correct(wheel_speed, self.position.speed_error, period, calm)
         if wheel_speed is not None and calm and abs(attitude.pitch) < _LEVEL:
             self._learn_yaw_bias(period)
 
@@ -152,13 +154,6 @@ class StateEstimator:
         roll = lean + balance.offset + balance.trail_gain * steer
         self._attitude.coast(roll, lean_rate + balance.trail_gain * steer_rate, yaw_rate, speed)
         self._attitude.turned += yaw_rate * period
-
-    def _follow_position(
-        self, now: float, poses: list[PoseSample], distance: float, turn: float
-    ) -> None:
-        self.position.advance(distance, turn)
-        for pose in poses:
-            self.position.correct(now, pose, self._attitude.speed, self._attitude.yaw_rate)
 
 
 def after_impact(state: RideState, impact: ImpactEstimate) -> RideState:

@@ -7,6 +7,7 @@ from bikebot_core.records import PoseSample
 
 _POSITION_GAIN = 0.15  # share of the error taken from each pose
 _YAW_GAIN = 0.04
+_SPEED_ERROR_TIME = 0.06  # s
 _JUMP = 0.5  # m: a pose this far off is believed only once it persists
 _JUMP_POSES = 10
 _MAX_TRANSPORT_DELAY = 0.05  # s: more than this means the stamp is on another clock
@@ -21,13 +22,15 @@ class PositionFilter:
         self._jumps = 0
         self.x = self.y = self.yaw = 0.0
         self.travelled = 0.0  # m, forward
+        self.speed_error = 0.0  # m/s, by which the poses outrun the dead reckoning
 
     def place(self, x: float, y: float, yaw: float) -> None:
         """Say where the bike is."""
         self.x, self.y, self.yaw = x, y, yaw
 
-    def advance(self, distance: float, turn: float) -> None:
+    def advance(self, distance: float, turn: float, period: float) -> None:
         """Roll along an arc."""
+        self.speed_error *= math.exp(-period / _SPEED_ERROR_TIME)
         self.travelled += distance
         self.x += distance * math.cos(self.yaw + turn / 2)
         self.y += distance * math.sin(self.yaw + turn / 2)
@@ -50,6 +53,8 @@ class PositionFilter:
         first = 1.0 / self._poses  # the first few are simply averaged
         east, north = (max(_POSITION_GAIN, first) * gap for gap in (x - self.x, y - self.y))
         self.x, self.y = self.x + east, self.y + north
-        if self._poses > 1:  # so a spinning wheel is not taken for progress
-            self.travelled += east * math.cos(yaw) + north * math.sin(yaw)
+        if self._poses > _JUMP_POSES:  # so a spinning wheel is not taken for progress
+            ahead = east * math.cos(yaw) + north * math.sin(yaw)
+            self.travelled += ahead
+            self.speed_error += ahead / _SPEED_ERROR_TIME
         self.yaw += max(_YAW_GAIN, first) * wrap_angle(yaw + yaw_rate * age - self.yaw)
