@@ -1,9 +1,10 @@
 """A CAN bus that never waits. A frame is its id, with SocketCAN's flag bits, and its data."""
 
 import socket
-from binascii import unhexlify
+from binascii import hexlify, unhexlify
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Protocol
 
 import can
@@ -124,11 +125,14 @@ class _SlcanLink:
 
 def encode_slcan(frames: Iterable[Frame]) -> bytes:
     """The frames as lines of slcan text."""
-    text = ""
-    for can_id, data in frames:
-        start = f"T{can_id ^ EXTENDED:08X}" if can_id >= EXTENDED else f"t{can_id:03X}"
-        text += f"{start}{len(data)}{data.hex().upper()}\r"
-    return text.encode()
+    return b"".join(map(_slcan_line, frames))
+
+
+@lru_cache(maxsize=16)  # most ticks repeat the last one's frames
+def _slcan_line(frame: Frame) -> bytes:
+    can_id, data = frame
+    start = b"T%08X" % (can_id ^ EXTENDED) if can_id >= EXTENDED else b"t%03X" % can_id
+    return b"%s%d%s\r" % (start, len(data), hexlify(data).upper())
 
 
 class SlcanDecoder:

@@ -26,6 +26,7 @@ class Leg:
         self._read_only = config.devices.read_only
         self._patience = config.safety.stale_after
         self._damped = [joint.damped for joint in self.joints]
+        self._coded: tuple[JointCommand | None, list[Frame]] = None, []
         self._enabling: list[list[Frame]] = []
         self._dropping_since = math.inf
         self._bad_command = False
@@ -73,11 +74,13 @@ class Leg:
         if command is None or not command.enabled or self._fault or lost:
             return self._damped
         self.driven = True
-        try:
-            return list(map(Joint.command, self.joints, *command[2:]))
-        except ValueError:
-            self._bad_command = True
-            return self._damped
+        if command is not self._coded[0]:  # a stowed leg is given the same one for minutes
+            try:
+                self._coded = command, list(map(Joint.command, self.joints, *command[2:]))
+            except ValueError:
+                self._bad_command = True
+                return self._damped
+        return self._coded[1]
 
     def _plan_enabling(self) -> None:
         """Idle goes first, since an actuator resumes the last set-point that it was given."""

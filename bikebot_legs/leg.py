@@ -68,7 +68,7 @@ class Leg:
 
     def __init__(self, legs: Legs, side: Side) -> None:
         self.legs = legs
-        self.side = side
+        self.side, self.sign = side, side.sign
         self.kinematics = LegKinematics(legs, side)
         self.phase = Phase.OFF
         self.joints = JointFeedback(-math.inf, side, ZERO, ZERO, ZERO, "")
@@ -104,7 +104,7 @@ class Leg:
         legs = self.legs
         height = trunk.ground_height + legs.foot_radius + legs.ready_clearance
         offset = landing_offset(legs, self.side, trunk.roll)
-        goal = legs.hip[0] + lead, self.side.sign * offset, height
+        goal = legs.hip[0] + lead, self.sign * offset, height
         self._swing(Phase.READY, rotate_back(trunk.rotation, goal), trunk, foot)
 
     def _swing(self, phase: Phase, goal: Vector, trunk: Trunk, foot: Foot) -> bool:
@@ -161,7 +161,7 @@ class Leg:
             x += clamp((legs.hip[0] + lead - x) * share, -speed * TICK, speed * TICK)
         else:
             x = legs.hip[0] + clamp(x - legs.hip[0] - trunk.speed * TICK, -STRIDE, STRIDE)
-        self._target = x, y + (self.side.sign * offset - y) * share, z - speed * TICK
+        self._target = x, y + (self.sign * offset - y) * share, z - speed * TICK
         self._track(rotate_back(trunk.rotation, self._target), foot)
 
         if self.kinematics.at_limit(self.joints.position) or self._descended_for > _MAX_DESCENT:
@@ -184,14 +184,14 @@ class Leg:
         plunge = max(-foot.velocity[2] - _MAX_PRESS_SPEED, 0.0)
         force = clamp(force, 0.0, self.legs.max_force) - _SLIP_DAMPING * plunge
         forward += forward_share * force
-        sideways -= self.side.sign * inward_share * force
+        sideways -= self.sign * inward_share * force
         wanted = rotate_back(trunk.rotation, (forward, sideways, force))
         torque = joint_torque(foot.jacobian, wanted)
-        scale = min(
-            (max_torque - math.copysign(1.0, needed) * held) / abs(needed) if needed else 1.0
-            for needed, held in zip(torque, foot.gravity_torque, strict=True)
-        )
-        scale = clamp(scale, 0.0, 1.0)
+        scale = 1.0
+        for needed, held in zip(torque, foot.gravity_torque, strict=True):
+            room = max_torque - (held if needed > 0.0 else -held)
+            if abs(needed) * scale > room:
+                scale = room / abs(needed) if room > 0.0 else 0.0
         first, second, third = foot.gravity_torque
         torque = first + scale * torque[0], second + scale * torque[1], third + scale * torque[2]
         self.command = JointCommand(

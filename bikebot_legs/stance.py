@@ -37,11 +37,11 @@ class Stance:
         angle, rate = lean or _lean_from_feet(feet)
         alone = len(feet) == 1
         if alone:
-            angle += next(iter(feet)).side.sign * _ONE_LEG_LEAN
+            angle += next(iter(feet)).sign * _ONE_LEG_LEAN
         planted = sum(leg.phase is Phase.STANDING for leg in feet) == 2
         for leg, foot in feet.items():
             legs = leg.legs
-            righting = -leg.side.sign * (legs.stance_stiffness * angle + legs.stance_damping * rate)
+            righting = -leg.sign * (legs.stance_stiffness * angle + legs.stance_damping * rate)
             spare = planted and righting < _SPARE_TORQUE and lean is not None
             if _should_step(leg, foot, trunk, spare, heave):
                 self._lifted_for[leg.side], planted = TICK, False
@@ -94,7 +94,7 @@ def _lean_from_feet(feet: Mapping[Leg, Foot]) -> tuple[float, float]:
     planted = [(leg, foot) for leg, foot in feet.items() if leg.phase is Phase.STANDING]
     angle = rate = 0.0
     for leg, foot in planted:
-        share = -leg.side.sign / (foot.arm * len(planted))
+        share = -leg.sign / (foot.arm * len(planted))
         angle += share * (foot.position[2] - leg.legs.foot_radius)
         rate += share * foot.velocity[2]
     return angle, rate
