@@ -19,7 +19,7 @@ HAS_ROS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64"'
 
 EXTRAS = {
     "sim": ["mujoco>=3.3.7,<3.4", "joblib>=1.3"],
-    "report": ["plotly>=6", "matplotlib>=3.8"],
+    "report": ["plotly>=6"],
     "train": ["torch==2.13.0", "onnx>=1.16"],
     "cluster": ["dask[distributed]>=2024.1"],
     "bench": ["casadi>=3.6"],
