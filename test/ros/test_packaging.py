@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-SHIPPED = ("bikebot*", "config", "firmware", "launch", "models", "scenarios")
+SHIPPED = ("bikebot", "bikebot_*", "config", "firmware", "launch", "models", "scenarios")
 FINDS_ITS_DATA = "from bikebot_core.resources import resource; print(resource('scenarios'))"
 
 
