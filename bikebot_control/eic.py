@@ -42,6 +42,7 @@ class Gains(NamedTuple):
     lean_rate_gain: float
     speed_floor: float
     path_steer_share: float
+    steering_guard: bool
 
 
 def gains_of(control: Control) -> Gains:

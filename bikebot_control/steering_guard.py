@@ -25,6 +25,8 @@ def guarded_steer(
     model: SingleTrack, gains: Gains, motion: Motion, demanded_lean: float, wanted: float
 ) -> float:
     """The steering angle nearest `wanted` from which the bike can still be stopped, in rad."""
+    if not gains.steering_guard:
+        return wanted
     k, speed = model.fall_rate, max(motion.speed, gains.speed_floor)
     gain = holding_gain(model, speed)
     mode = unstable_mode(model, motion.lean, motion.lean_rate, speed, motion.steer)

@@ -16,6 +16,7 @@ class Control(Section):
     lean_gain: float = parameter(180.0, "1/s²", "b₀ in (7)", 5, 600, live=True)
     lean_rate_gain: float = parameter(25.0, "1/s", "b₁ in (7)", 2, 60, live=True)
     speed_floor: float = parameter(0.3, "m/s", "Least speed that the law divides by", 0.05, 1)
+    steering_guard: bool = parameter(True, "", "Keep the law within the rate limit", live=True)
     path_steer_share: float = parameter(0.8, "", "Share of the steering a path may use", 0.2, 0.95)
 
 

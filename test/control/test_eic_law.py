@@ -98,6 +98,13 @@ def test_the_guard_leaves_small_corrections_alone():
     assert guarded_steer(MODEL, GAINS, motion, terms.demanded_lean, wanted) == wanted
 
 
+def test_the_bare_law_falls_from_a_lean_that_the_guard_recovers():
+    start = Point(0.06, 0.0, 0.0, 1.2, 1.2, 0.0, 0.0, 0.0, 0.0, 1.2)
+    bare = CONFIG.overlay(control={"steering_guard": False})
+    assert abs(predict(loop_of(bare), start, 500)[0].lean) > 1.0
+    assert abs(predict(loop_of(CONFIG), start, 500)[0].lean) < 0.01
+
+
 @pytest.mark.parametrize("speed", [0.6, 1.2, 1.5])
 def test_the_limited_loop_returns_to_the_path(speed):
     start = Point(0.02 * speed, 0.0, 0.0, speed, speed, 0.0, 0.3, 0.1, 0.0, speed)
