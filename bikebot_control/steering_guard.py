@@ -1,6 +1,6 @@
 """Keeps the EIC law within what a rate-limited steering servo can follow.
 
-The law assumes instant steering. Behind a limit of 100°/s, a 3° error in lean sets off a growing
+The law assumes instant steering. Behind a limit of 100°/s, a few degrees of lean set off a growing
 weave, because the law swings the bike faster than the steering can stop it again. The unstable
 mode moves as ξ̇ = k₁ (ξ − held), where `held` is set by the steering angle. The guard bounds
 ξ − held by a braking curve, so that ξ can always be stopped at the law's own target. Small

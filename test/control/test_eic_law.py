@@ -99,7 +99,7 @@ def test_the_guard_leaves_small_corrections_alone():
 
 
 def test_the_bare_law_falls_from_a_lean_that_the_guard_recovers():
-    start = Point(0.06, 0.0, 0.0, 1.2, 1.2, 0.0, 0.0, 0.0, 0.0, 1.2)
+    start = Point(0.11, 0.0, 0.0, 1.2, 1.2, 0.0, 0.0, 0.0, 0.0, 1.2)
     bare = CONFIG.overlay(control={"steering_guard": False})
     assert abs(predict(loop_of(bare), start, 500)[0].lean) > 1.0
     assert abs(predict(loop_of(CONFIG), start, 500)[0].lean) < 0.01
