@@ -140,6 +140,14 @@ def measure(config: Config, seconds: float) -> dict[str, dict[str, Any]]:
     """
     if reason := ros_unavailable():
         raise BikebotError(reason)
+    try:
+        return _timed_ride(config, seconds)
+    except BikebotError as error:  # the simulator arms at once, so a slow start can stop the bike
+        print(f"Trying once more, since {error}", file=sys.stderr)
+        return _timed_ride(config, seconds)
+
+
+def _timed_ride(config: Config, seconds: float) -> dict[str, dict[str, Any]]:
     from bikebot_ros.host import PRIORITIES
 
     config = config.overlay(strategy="paper", planner={"alert_time": 0.2})

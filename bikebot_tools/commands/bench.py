@@ -54,7 +54,8 @@ def _measure(name: str, config: Any, seconds: float) -> dict[str, Any]:
         return measure(config, seconds) if row.module == "graph" else {name: measure(config)}
     except (ModuleNotFoundError, BikebotError) as error:
         reason = options.missing_extra(error) or str(error)
-        return {name: {"ours": None, "baseline": None, "unit": "", "skipped": reason}}
+        failed = {"ours": None, "baseline": None, "unit": "", "skipped": reason}
+        return {other: failed for other, same in _ROWS.items() if same[:2] == row[:2]}
 
 
 def bench(
