@@ -5,13 +5,26 @@ import gc
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
-STOP = threading.Event()  # set once the process should leave its loop
+
+class _Flag:
+    """Has no lock. One signal's handler can interrupt another's, and would deadlock on an Event."""
+
+    def __init__(self) -> None:
+        self._set = False
+
+    def set(self) -> None:
+        self._set = True
+
+    def is_set(self) -> bool:
+        return self._set
+
+
+STOP = _Flag()  # set once the process should leave its loop
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1

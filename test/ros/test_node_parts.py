@@ -4,6 +4,8 @@ import gc
 import itertools
 import os
 import shutil
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -69,6 +71,26 @@ def test_a_step_of_the_system_clock_moves_the_stamps_but_not_the_watchdogs(monke
     time.wall_offset -= 3600.0
     assert real.now() == pytest.approx(1.0)
     assert 10**9 + real.offset_ns == time.time_ns()
+
+
+SIGNAL_STORM = """
+import signal, sys
+from bikebot_ros import process
+
+def signal_at_every_line(frame, event, argument):
+    signal.raise_signal(signal.SIGTERM)
+    return signal_at_every_line
+
+process.stop_on_signals()
+sys.settrace(signal_at_every_line)
+signal.raise_signal(signal.SIGINT)
+sys.settrace(None)
+assert process.STOP.is_set()
+"""
+
+
+def test_a_signal_that_interrupts_the_handler_of_another_does_not_deadlock():
+    assert subprocess.run([sys.executable, "-c", SIGNAL_STORM], timeout=30).returncode == 0
 
 
 def test_no_full_collection_follows_start_up():
