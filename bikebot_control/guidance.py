@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from bikebot_control.eic import PERIOD
-from bikebot_control.path import Path, PathPoint
+from bikebot_control.path import Path, PathPoint, max_path_curvature
 from bikebot_core.errors import InputError
 from bikebot_core.frames import clamp, wrap_angle
 from bikebot_core.parameters import Config
 from bikebot_core.records import Action, Mode, RideState, VelocityCommand, Waypoints
-from bikebot_core.single_track import single_track
 
 _SLOWEST_RIDE = 0.6  # m/s: a slower `cmd_vel` is raised to this
 _STOP_BELOW = 0.1  # m/s
@@ -29,9 +28,7 @@ class Guidance:
         self._may_start = False
         self._curvature = 0.0
         self._line = 0.0, 0.0, 0.0
-        model = single_track(config.robot)
-        steer = model.max_steer * config.control.path_steer_share
-        self._max_curvature = model.curvature_gain * math.tan(steer)
+        self._max_curvature = max_path_curvature(config)
 
     def set_path(self, waypoints: Waypoints) -> None:
         """Follow these points. An empty list clears the path; a bad one stops the bike."""

@@ -33,6 +33,12 @@ class PathPoint(NamedTuple):
     remaining: float  # m, infinite on a loop
 
 
+def max_path_curvature(config: Config) -> float:
+    """The tightest bend, in 1/m, that a path or `cmd_vel` may ask for."""
+    model = single_track(config.robot)
+    return model.curvature_gain * math.tan(model.max_steer * config.control.path_steer_share)
+
+
 def _distinct_points(waypoints: ArrayLike) -> np.ndarray:
     points = np.asarray(waypoints, dtype=float).reshape(-1, 2)
     if not np.isfinite(points).all():
@@ -61,7 +67,6 @@ class Path:
 
     def __init__(self, waypoints: ArrayLike, config: Config) -> None:
         model = single_track(config.robot)
-        steer = model.max_steer * config.control.path_steer_share
         points = _distinct_points(waypoints)
         loop = _as_loop(points)
         self.closed = loop is not None
@@ -69,7 +74,7 @@ class Path:
             self.points = rideable_curve(
                 points if loop is None else loop,
                 self.closed,
-                model.curvature_gain * math.tan(steer),
+                max_path_curvature(config),
             )
         except ValueError as error:
             raise InputError(f"the path cannot be ridden: {error}") from None
